@@ -1,0 +1,29 @@
+cmake_minimum_required(VERSION 3.22)
+project(coppice VERSION 1.0.0 LANGUAGES C
+        DESCRIPTION "Multicast overlay routing on degree-bounded trees")
+
+option(COPPICE_WERROR "Treat compiler warnings as errors" OFF)
+set(COPPICE_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
+
+include(GNUInstallDirs)
+include(CTest)
+include(cmake/compiler.cmake)
+include(cmake/helpers.cmake)
+
+find_package(PkgConfig REQUIRED)
+find_package(Threads REQUIRED)
+pkg_check_modules(EVENT REQUIRED IMPORTED_TARGET libevent_core>=2.1 libevent_extra)
+pkg_check_modules(CRYPTO REQUIRED IMPORTED_TARGET libcrypto>=3.0)
+pkg_check_modules(SSL REQUIRED IMPORTED_TARGET libssl>=3.0)
+pkg_check_modules(PROTOBUF REQUIRED IMPORTED_TARGET libprotobuf-c)
+pkg_check_modules(YAML REQUIRED IMPORTED_TARGET yaml-0.1)
+pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET jansson>=2.14)
+pkg_check_modules(SYSTEMD REQUIRED IMPORTED_TARGET libsystemd)
+pkg_check_modules(CLP REQUIRED IMPORTED_TARGET clp)
+
+foreach(folder base solver proto config client agent tools/draw tools/cli tools/sim tools/bench
+               systemd docs/man tests)
+    if(EXISTS ${PROJECT_SOURCE_DIR}/${folder}/CMakeLists.txt)
+        add_subdirectory(${folder})
+    endif()
+endforeach()

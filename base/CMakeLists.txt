@@ -1,0 +1,3 @@
+coppice_sources(sources .)
+add_library(base STATIC ${sources})
+target_link_libraries(base PUBLIC m)

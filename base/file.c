@@ -1,0 +1,72 @@
+#include "base/file.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/units.h"
+
+#define READ_BYTES (64 * KIB)
+
+/* Returns 0 or an errno value. */
+static int read_all(int fd, size_t most_bytes, struct buffer *content)
+{
+    for (size_t total = 0; total <= most_bytes;) {
+        ssize_t got = read(fd, buffer_reserve(content, READ_BYTES), READ_BYTES);
+        if (got < 0 && errno == EINTR)
+            continue;
+        if (got <= 0)
+            return got < 0 ? errno : 0;
+        buffer_commit(content, (size_t)got);
+        total += (size_t)got;
+    }
+    return EFBIG;
+}
+
+bool file_read(const char *path, size_t most_bytes, struct buffer *content, struct error *error)
+{
+    bool standard_input = strcmp(path, "-") == 0;
+    int fd = standard_input ? STDIN_FILENO : open(path, O_RDONLY | O_CLOEXEC);
+    int cause = fd < 0 ? errno : read_all(fd, most_bytes, content);
+    if (fd >= 0 && !standard_input)
+        close(fd);
+    if (cause == EFBIG)
+        error_set(error, "%s is larger than the limit of %zu bytes", path, most_bytes);
+    else if (cause)
+        error_set(error, "cannot read %s: %s", path, strerror(cause));
+    errno = cause;
+    return cause == 0;
+}
+
+bool file_write_all(int fd, const void *bytes, size_t size)
+{
+    for (size_t done = 0; done < size;) {
+        ssize_t wrote = write(fd, (const char *)bytes + done, size - done);
+        if (wrote < 0 && errno != EINTR)
+            return false;
+        done += wrote > 0 ? (size_t)wrote : 0;
+    }
+    return true;
+}
+
+bool file_replace(const char *path, const void *bytes, size_t size, mode_t mode,
+                  struct error *error)
+{
+    struct buffer name = {0};
+    buffer_printf(&name, "%s.new", path);
+    const char *draft = buffer_text(&name);
+    int fd = open(draft, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC | O_NOFOLLOW, mode);
+    bool done =
+        fd >= 0 && file_write_all(fd, bytes, size) && fsync(fd) == 0 && rename(draft, path) == 0;
+    if (!done)
+        error_set(error, "cannot write %s: %s", path, strerror(errno));
+    if (fd >= 0) {
+        close(fd);
+        if (!done)
+            unlink(draft);
+    }
+    buffer_free(&name);
+    return done;
+}

@@ -1,0 +1,18 @@
+/* Whole small files, read under a cap and replaced in one step. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <sys/types.h>
+
+#include "base/buffer.h"
+#include "base/error.h"
+
+/* Appends the file to `content`; "-" is standard input. Fails past `most_bytes`. On failure the
+ * error names the file, and errno is that of the call that failed, or EFBIG. */
+bool file_read(const char *path, size_t most_bytes, struct buffer *content, struct error *error);
+/* Writes beside `path`, syncs and renames, so that a crash leaves the old file or the new. */
+bool file_replace(const char *path, const void *bytes, size_t size, mode_t mode,
+                  struct error *error);
+/* Writes everything to a blocking descriptor, or fails with errno set. */
+bool file_write_all(int fd, const void *bytes, size_t size);

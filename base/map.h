@@ -1,0 +1,32 @@
+/* A hash table from byte strings to pointers. All zero is empty. It copies its keys and does not
+ * own its values. The order of iteration depends only on the operations made, never on addresses,
+ * so simulations repeat. */
+#pragma once
+
+#include <stddef.h>
+#include <stdint.h>
+
+struct map {
+    struct map_slot *slots;
+    size_t count, used, capacity; /* `used` counts the slots of removed entries too */
+};
+
+void map_free(struct map *map);
+void *map_get(const struct map *map, const void *key, size_t key_size);
+/* Both return the value that was there, or NULL. `value` may not be NULL. */
+void *map_put(struct map *map, const void *key, size_t key_size, void *value);
+void *map_remove(struct map *map, const void *key, size_t key_size);
+
+/* The same, with a string as the key. */
+void *map_get_name(const struct map *map, const char *name);
+void *map_put_name(struct map *map, const char *name, void *value);
+void *map_remove_name(struct map *map, const char *name);
+
+/* The next value, or NULL. Start with `*cursor` 0. Entries may be removed meanwhile, not added. */
+void *map_next(const struct map *map, size_t *cursor);
+
+/* Runs its body with `value`, a pointer declared before, set to each value in turn. */
+#define MAP_EACH(value, map)                                                                       \
+    for (size_t value##_cursor = 0; ((value) = map_next(map, &value##_cursor)) != NULL;)
+
+uint64_t map_hash(const void *key, size_t key_size);

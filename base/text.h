@@ -1,0 +1,25 @@
+/* UTF-8 text: copying it, checking it, and getting it from files as people save them. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include "base/buffer.h"
+#include "base/error.h"
+
+/* Copies what fits, always with a NUL. Returns whether all did. */
+bool text_copy(char *to, size_t to_size, const char *from);
+/* The length of the UTF-8 character at `bytes`, with its value in `*code`; 0 if it is malformed. */
+size_t text_character(const uint8_t *bytes, size_t size, uint32_t *code);
+/* Whether `text` is UTF-8 without control characters, and so safe on a terminal and in a log. */
+bool text_is_printable(const char *text);
+/* Replaces whatever is not printable with '?'. */
+void text_make_printable(char *text);
+
+/* Appends a file's content to `text` as UTF-8 with \n line ends and no byte-order mark. UTF-16 is
+ * told by its mark or its zero bytes. Bytes that are not UTF-8 are read as Windows-1252, which
+ * covers Latin-1; `*guessed_line`, if not NULL, gets the first line where that happened, or 0.
+ * Fails, naming the line, on what is not text at all. */
+bool text_decode(const uint8_t *bytes, size_t size, struct buffer *text, size_t *guessed_line,
+                 struct error *error);

@@ -1,0 +1,13 @@
+/* Time is a signed count of microseconds, and sizes are bytes. */
+#pragma once
+
+#include <stddef.h>
+#include <stdint.h>
+#include <sys/param.h> /* MIN and MAX */
+
+#define MILLISECOND_US INT64_C(1000)
+#define SECOND_US INT64_C(1000000)
+#define NEVER_US INT64_MAX
+
+#define KIB ((size_t)1024)
+#define MIB (1024 * KIB)

@@ -1,0 +1,10 @@
+coppice_sources(sources . spanning steiner)
+add_library(solver STATIC ${sources})
+target_include_directories(solver PUBLIC include)
+target_link_libraries(solver PUBLIC base)
+
+foreach(folder thesis readers)
+    if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${folder}/CMakeLists.txt)
+        add_subdirectory(${folder})
+    endif()
+endforeach()

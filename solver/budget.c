@@ -1,0 +1,18 @@
+#include "solver/budget.h"
+
+enum {
+    WORK_PER_REPORT = 100000
+};
+
+bool budget_spend(struct budget *budget, uint64_t work)
+{
+    const struct coppice_options *options = budget->options;
+    budget->progress.work += work;
+    if (options->work_budget && budget->progress.work >= options->work_budget)
+        budget->exhausted = true;
+    if (!budget->exhausted && options->keep_going && budget->progress.work >= budget->next_report) {
+        budget->next_report = budget->progress.work + WORK_PER_REPORT;
+        budget->exhausted = !options->keep_going(options->context, &budget->progress);
+    }
+    return !budget->exhausted;
+}

@@ -1,0 +1,23 @@
+# Option parsing, which the simulator shares.
+add_library(cli_arguments STATIC arguments.c command.c)
+target_link_libraries(cli_arguments PUBLIC base)
+
+coppice_sources(parts . solve send)
+list(FILTER parts EXCLUDE REGEX "/(main|arguments|command)\\.c$")
+coppice_sources(commands commands)
+add_library(cli_parts STATIC ${parts} ${commands})
+target_link_libraries(cli_parts PUBLIC cli_arguments solver PkgConfig::JANSSON PkgConfig::YAML)
+foreach(library draw client config proto solver_readers thesis)
+    if(TARGET ${library})
+        target_link_libraries(cli_parts PUBLIC ${library})
+    endif()
+endforeach()
+
+list(TRANSFORM commands REPLACE ".*/(.*)\\.c$" "COMMAND(\\1)\n" OUTPUT_VARIABLE lines)
+string(JOIN "" lines ${lines})
+file(CONFIGURE OUTPUT command_list.h CONTENT "${lines}")
+
+add_executable(coppice main.c)
+target_include_directories(coppice PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
+target_link_libraries(coppice PRIVATE cli_parts)
+install(TARGETS coppice)

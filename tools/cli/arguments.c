@@ -1,0 +1,70 @@
+#include "tools/cli/arguments.h"
+
+#include <getopt.h>
+#include <stdio.h>
+
+enum {
+    OPTION_HELP = 'h',
+    OPTION_SOCKET = 256,
+    OPTION_FIRST,
+    HELP_COLUMN = 26
+};
+
+static void print_option(const char *name, const char *value, const char *help)
+{
+    int width = printf("  --%s %s", name, value ? value : "");
+    printf("%*s%s\n", width < HELP_COLUMN ? HELP_COLUMN - width : 1, "", help);
+}
+
+static void print_help(const struct command *command, const char *title)
+{
+    printf("Usage: %s [OPTION...]%s%s\n\n%s.\n", title, command->arguments ? " " : "",
+           command->arguments ? command->arguments : "", command->summary);
+    if (command->details)
+        printf("\n%s\n", command->details);
+    printf("\nOptions:\n");
+    for (size_t i = 0; i < COMMAND_MOST_OPTIONS && command->options[i].name; i++)
+        print_option(command->options[i].name, command->options[i].value, command->options[i].help);
+    print_option("help", NULL, "show this help");
+}
+
+enum exit_code arguments_run(const struct command *command, const char *title,
+                             const char *socket_path, int argc, char **argv)
+{
+    struct option known[COMMAND_MOST_OPTIONS + 3] = {
+        {"help", no_argument, NULL, OPTION_HELP},
+        {"socket", required_argument, NULL, OPTION_SOCKET},
+    };
+    for (int i = 0; i < COMMAND_MOST_OPTIONS && command->options[i].name; i++) {
+        const struct command_option *option = &command->options[i];
+        known[i + 2] = (struct option){option->name, option->value != NULL, NULL, OPTION_FIRST + i};
+    }
+
+    struct invocation invocation = {.command = command, .socket_path = socket_path};
+    optind = 0;
+    for (int found; (found = getopt_long(argc, argv, ":h", known, NULL)) != -1;) {
+        if (found == OPTION_HELP) {
+            print_help(command, title);
+            return EXIT_DONE;
+        }
+        if (found == ':')
+            return complain(EXIT_BAD_INPUT, "%s needs a value", argv[optind - 1]);
+        if (found == '?')
+            return complain(EXIT_BAD_INPUT, "unknown option '%s'; see '%s --help'",
+                            argv[optind - 1], title);
+        if (found == OPTION_SOCKET)
+            invocation.socket_path = optarg;
+        else
+            invocation.values[found - OPTION_FIRST] = optarg ? optarg : "";
+    }
+
+    invocation.arguments = argv + optind;
+    invocation.argument_count = argc - optind;
+    if (invocation.argument_count < command->least_arguments)
+        return complain(EXIT_BAD_INPUT, "usage: %s %s; see '%s --help'", title, command->arguments,
+                        title);
+    if (invocation.argument_count > command->most_arguments)
+        return complain(EXIT_BAD_INPUT, "unexpected '%s'; see '%s --help'",
+                        invocation.arguments[command->most_arguments], title);
+    return command->run(&invocation);
+}

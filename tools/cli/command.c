@@ -1,0 +1,71 @@
+#include "tools/cli/command.h"
+
+#include <ctype.h>
+#include <errno.h>
+#include <inttypes.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+const char *option_text(const struct invocation *invocation, const char *name)
+{
+    const struct command_option *options = invocation->command->options;
+    for (size_t i = 0; i < COMMAND_MOST_OPTIONS && options[i].name; i++) {
+        if (strcmp(options[i].name, name) == 0)
+            return invocation->values[i];
+    }
+    return NULL;
+}
+
+bool option_given(const struct invocation *invocation, const char *name)
+{
+    return option_text(invocation, name) != NULL;
+}
+
+bool option_whole(const struct invocation *invocation, const char *name, uint64_t least,
+                  uint64_t most, uint64_t *value)
+{
+    const char *text = option_text(invocation, name);
+    if (!text)
+        return true;
+    char *end;
+    errno = 0;
+    uint64_t number = strtoull(text, &end, 10);
+    if (!isdigit((unsigned char)*text) || *end || errno || number < least || number > most) {
+        complain(EXIT_BAD_INPUT,
+                 "--%s takes a whole number from %" PRIu64 " to %" PRIu64 ", not '%s'", name, least,
+                 most, text);
+        return false;
+    }
+    *value = number;
+    return true;
+}
+
+bool option_number(const struct invocation *invocation, const char *name, double least, double most,
+                   double *value)
+{
+    const char *text = option_text(invocation, name);
+    if (!text)
+        return true;
+    char *end;
+    double number = strtod(text, &end);
+    if (end == text || *end || !(number >= least && number <= most)) {
+        complain(EXIT_BAD_INPUT, "--%s takes a number from %g to %g, not '%s'", name, least, most,
+                 text);
+        return false;
+    }
+    *value = number;
+    return true;
+}
+
+enum exit_code complain(enum exit_code code, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    fputs("coppice: ", stderr);
+    vfprintf(stderr, format, arguments);
+    fputc('\n', stderr);
+    va_end(arguments);
+    return code;
+}
