@@ -1,0 +1,3 @@
+coppice_sources(sources .)
+add_library(solver_readers STATIC ${sources})
+target_link_libraries(solver_readers PUBLIC solver PRIVATE PkgConfig::JANSSON m)

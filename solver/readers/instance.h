@@ -1,0 +1,71 @@
+/* A problem as a file states it: named nodes, and costs that may be fractions. Readers fill it in,
+ * the caller may change limits and terminals, and instance_problem() hands it to the solver.
+ * All zero is empty. */
+#pragma once
+
+#include <coppice/solver.h>
+
+#include "base/buffer.h"
+#include "base/error.h"
+#include "base/map.h"
+#include "base/memory.h"
+
+enum {
+    INSTANCE_MOST_NAME_BYTES = 255,
+    INSTANCE_MOST_LINKS = 25000000 /* both directions among 5,000 nodes */
+};
+
+struct instance_node {
+    char *name;
+    uint32_t index;
+    uint32_t limit; /* COPPICE_NO_LIMIT at first */
+    bool terminal;  /* true at first */
+    bool relay;     /* may be used though not a terminal; true at first */
+};
+
+struct instance_link {
+    uint32_t from, to;
+    double cost;
+};
+
+struct instance_point {
+    double x, y, z;
+};
+
+typedef double instance_metric(const struct instance_point *a, const struct instance_point *b);
+
+struct instance {
+    ARRAY(struct instance_node *) nodes;
+    struct map nodes_by_name;
+    ARRAY(struct instance_link) links;
+    /* Instead of links: a point for each node, and whole-numbered distances between them. */
+    ARRAY(struct instance_point) points;
+    instance_metric *metric;
+    struct buffer notes; /* lines that tell the user what was assumed or left out */
+
+    /* Set by instance_problem(). */
+    double scale; /* the solver's cost for a cost of 1 */
+    struct coppice_edge *edges;
+    uint32_t *limits;
+    bool *terminals;
+};
+
+void instance_free(struct instance *instance);
+void instance_note(struct instance *instance, const char *format, ...) PRINTF_LIKE(2, 3);
+
+/* The node of that name, or NULL. */
+struct instance_node *instance_find(const struct instance *instance, const char *name);
+/* The node of that name, added if it is new. NULL for a bad name or too many nodes. */
+struct instance_node *instance_node(struct instance *instance, const char *name,
+                                    struct error *error);
+/* Gives an empty instance the nodes "1" to `count`. */
+bool instance_number_nodes(struct instance *instance, size_t count, struct error *error);
+
+/* Fails on a cost out of range or too many links. A link from a node to itself is dropped. */
+bool instance_link(struct instance *instance, uint32_t from, uint32_t to, double cost,
+                   struct error *error);
+/* Leaves one link a pair: the cheapest of each direction, and then the mean of the two. */
+void instance_merge_directions(struct instance *instance);
+
+/* The problem in whole numbers. It points into the instance. Call this once. */
+struct coppice_problem instance_problem(struct instance *instance);

@@ -1,0 +1,18 @@
+/* What surrounds a search on the command line: its time limit, Ctrl-C, and a progress line. */
+#pragma once
+
+#include <coppice/solver.h>
+#include <signal.h>
+
+struct search {
+    int64_t start_us, deadline_us, next_report_us;
+    double scale;
+    bool reported, interrupted;
+    sigset_t signals_before;
+};
+
+/* Starts the clock, and hooks the search into `options`. `scale` is the solver's cost for 1. */
+void search_begin(struct search *search, double limit_seconds, double scale,
+                  struct coppice_options *options);
+/* Clears the progress line, gives Ctrl-C its meaning back, and returns the seconds taken. */
+double search_end(struct search *search);
