@@ -1,0 +1,58 @@
+/* The tree for Graphviz. */
+#include "tools/draw/draw.h"
+#include "tools/draw/figure.h"
+
+/* For the inside of quotes. Labels, unlike identifiers, also have their entities expanded. */
+static void put_escaped(struct buffer *out, const char *text, bool label)
+{
+    for (; *text; text++) {
+        if (*text == '"' || *text == '\\')
+            buffer_printf(out, "\\");
+        buffer_append(out, text, 1);
+        if (*text == '&' && label)
+            buffer_printf(out, "amp;");
+    }
+}
+
+/* Leaves the label's quotes open. */
+static void begin_node(struct buffer *out, const char *name)
+{
+    buffer_printf(out, "  \"");
+    put_escaped(out, name, false);
+    buffer_printf(out, "\" [label=\"");
+    put_escaped(out, name, true);
+}
+
+static void put_node(struct buffer *out, const struct figure_node *node)
+{
+    begin_node(out, node->name);
+    buffer_printf(out, "\\n%s\"%s%s%s];\n", figure_degree(node).text,
+                  node->member ? "" : ", style=\"rounded,dashed\"",
+                  figure_is_full(node) ? ", color=darkorange" : "",
+                  node->parent ? "" : ", penwidth=2");
+    if (!node->parent)
+        return;
+    buffer_printf(out, "  \"");
+    put_escaped(out, node->parent->name, false);
+    buffer_printf(out, "\" -- \"");
+    put_escaped(out, node->name, false);
+    buffer_printf(out, "\" [label=\"%s\"];\n", figure_number(node->cost).text);
+}
+
+void draw_dot(const json_t *tree, struct buffer *out)
+{
+    struct figure figure = figure_from_json(tree);
+    buffer_printf(out, "graph tree {\n  label=\"");
+    put_escaped(out, buffer_text(&figure.title), true);
+    buffer_printf(out, "\";\n  labelloc=t;\n  rankdir=LR;\n  fontname=Helvetica;\n"
+                       "  node [shape=box, style=rounded, fontname=Helvetica];\n"
+                       "  edge [fontname=Helvetica, fontsize=10];\n");
+    for (size_t i = 0; i < figure.nodes.count; i++)
+        put_node(out, figure.nodes.items[i]);
+    for (size_t i = 0; i < figure.unattached.count; i++) {
+        begin_node(out, figure.unattached.items[i]);
+        buffer_printf(out, "\\nunattached\", color=red, fontcolor=red];\n");
+    }
+    buffer_printf(out, "}\n");
+    figure_free(&figure);
+}

@@ -1,0 +1,23 @@
+/* Pictures of a tree, from the JSON that `coppice tree` and `coppice solve` print:
+ *
+ *     {"group", "epoch", "coordinator", "cost", "lower_bound", "root",
+ *      "nodes": [{"name", "degree", "max_degree", "member", "hops", "delay"}],
+ *      "edges": [{"from", "to", "cost"}], "unattached": [NAME]}
+ *
+ * Every field may be missing. Without "root" the tree hangs from its centre, and without "delay" a
+ * node's delay is the cost of its path from the root. Names are escaped for each output, and no
+ * input makes these calls fail. They append to `out`. */
+#pragma once
+
+#include <jansson.h>
+#include <stdbool.h>
+
+#include "base/buffer.h"
+
+/* `colour` adds escape sequences for a terminal. */
+void draw_text(const json_t *tree, bool colour, struct buffer *out);
+void draw_dot(const json_t *tree, struct buffer *out);
+void draw_svg(const json_t *tree, struct buffer *out);
+
+/* Sets "root", and each node's "hops" and "delay", to what the pictures show. */
+void draw_annotate(json_t *tree);

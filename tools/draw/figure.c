@@ -1,0 +1,302 @@
+/* Nothing here recurses: a tree with limit 2 is one path, as deep as it is large. */
+#include "tools/draw/figure.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "base/map.h"
+#include "base/text.h"
+#include "base/units.h"
+#include "tools/draw/draw.h"
+
+struct arc {
+    struct vertex *to;
+    double cost;
+};
+
+/* A node while the tree is still being hung. Freeing the node frees the vertex. */
+struct vertex {
+    struct figure_node node;
+    ARRAY(struct arc) arcs;
+    unsigned visited_in; /* the last walk that came here */
+};
+
+typedef ARRAY(struct vertex *) vertex_list;
+
+struct graph {
+    struct map by_name;
+    vertex_list vertices;
+    vertex_list walked; /* by the last walk, nearest first */
+    unsigned walks;
+};
+
+static const char *name_of(const json_t *string)
+{
+    return json_is_string(string) ? json_string_value(string) : "?";
+}
+
+static char *printable_copy(const char *text)
+{
+    char *copy = memory_string(text);
+    text_make_printable(copy);
+    return copy;
+}
+
+static struct vertex *vertex_named(struct graph *graph, const char *name)
+{
+    struct vertex *vertex = map_get_name(&graph->by_name, name);
+    if (!vertex) {
+        vertex = memory_new(1, sizeof *vertex);
+        vertex->node = (struct figure_node){.name = printable_copy(name), .member = true};
+        map_put_name(&graph->by_name, name, vertex);
+        ARRAY_PUSH(graph->vertices, vertex);
+    }
+    return vertex;
+}
+
+static void read_graph(struct graph *graph, struct figure *figure, const json_t *tree)
+{
+    struct map left_out = {0};
+    size_t i;
+    json_t *entry;
+    json_array_foreach (json_object_get(tree, "unattached"), i, entry) {
+        ARRAY_PUSH(figure->unattached, printable_copy(name_of(entry)));
+        map_put_name(&left_out, name_of(entry), entry);
+    }
+    json_array_foreach (json_object_get(tree, "nodes"), i, entry) {
+        const char *name = name_of(json_object_get(entry, "name"));
+        if (map_get_name(&left_out, name))
+            continue;
+        struct figure_node *node = &vertex_named(graph, name)->node;
+        node->json = entry;
+        node->limit = (size_t)MAX(json_integer_value(json_object_get(entry, "max_degree")), 0);
+        node->member = !json_is_false(json_object_get(entry, "member"));
+    }
+    json_array_foreach (json_object_get(tree, "edges"), i, entry) {
+        struct vertex *from = vertex_named(graph, name_of(json_object_get(entry, "from")));
+        struct vertex *to = vertex_named(graph, name_of(json_object_get(entry, "to")));
+        double cost = json_number_value(json_object_get(entry, "cost"));
+        ARRAY_PUSH(from->arcs, (struct arc){to, cost});
+        ARRAY_PUSH(to->arcs, (struct arc){from, cost});
+    }
+    map_free(&left_out);
+}
+
+static void visit(struct graph *graph, struct arc arc, struct figure_node *parent)
+{
+    struct figure_node *node = &arc.to->node;
+    const json_t *delay = json_object_get(node->json, "delay");
+    node->parent = parent;
+    node->degree = arc.to->arcs.count;
+    node->cost = arc.cost;
+    node->hops = parent ? parent->hops + 1 : 0;
+    node->delay = parent ? parent->delay + arc.cost : 0;
+    if (json_is_number(delay))
+        node->delay = json_number_value(delay);
+    arc.to->visited_in = graph->walks;
+    ARRAY_PUSH(graph->walked, arc.to);
+}
+
+/* Hangs everything that `root` reaches from it, and returns the farthest vertex. */
+static struct vertex *walk(struct graph *graph, struct vertex *root)
+{
+    graph->walks++;
+    graph->walked.count = 0;
+    visit(graph, (struct arc){root, 0}, NULL);
+    for (size_t i = 0; i < graph->walked.count; i++) {
+        struct vertex *vertex = graph->walked.items[i];
+        for (size_t k = 0; k < vertex->arcs.count; k++) {
+            if (vertex->arcs.items[k].to->visited_in != graph->walks)
+                visit(graph, vertex->arcs.items[k], &vertex->node);
+        }
+    }
+    return graph->walked.items[graph->walked.count - 1];
+}
+
+/* The middle of a longest path. */
+static struct vertex *centre(struct graph *graph, struct vertex *anywhere)
+{
+    struct figure_node *node = &walk(graph, walk(graph, anywhere))->node;
+    for (size_t middle = node->hops / 2; node->hops > middle;)
+        node = node->parent;
+    return CONTAINER_OF(node, struct vertex, node);
+}
+
+static int tallest_first(const void *a, const void *b)
+{
+    const struct figure_node *left = &((const struct arc *)a)->to->node;
+    const struct figure_node *right = &((const struct arc *)b)->to->node;
+    if (left->height != right->height)
+        return left->height < right->height ? 1 : -1;
+    return strverscmp(right->name, left->name);
+}
+
+static void measure_subtrees(const vertex_list *walked)
+{
+    for (size_t i = walked->count; i-- > 0;) {
+        struct figure_node *node = &walked->items[i]->node;
+        node->size++;
+        if (node->parent) {
+            node->parent->size += node->size;
+            node->parent->height = MAX(node->parent->height, node->height + 1);
+        }
+    }
+}
+
+static void hang(struct graph *graph, struct vertex *root, struct figure *figure)
+{
+    walk(graph, root);
+    measure_subtrees(&graph->walked);
+    vertex_list waiting = {0};
+    ARRAY_PUSH(waiting, root);
+    graph->walks++;
+    while (waiting.count) {
+        struct vertex *vertex = waiting.items[--waiting.count];
+        vertex->node.position = figure->nodes.count;
+        ARRAY_PUSH(figure->nodes, &vertex->node);
+        if (vertex->arcs.count)
+            qsort(vertex->arcs.items, vertex->arcs.count, sizeof(struct arc), tallest_first);
+        for (size_t k = 0, children = 0; k < vertex->arcs.count; k++) {
+            struct vertex *child = vertex->arcs.items[k].to;
+            if (child->node.parent == &vertex->node && child->visited_in != graph->walks) {
+                child->visited_in = graph->walks;
+                child->node.last_child = children++ == 0;
+                ARRAY_PUSH(waiting, child);
+            }
+        }
+    }
+    free(waiting.items);
+}
+
+static void write_cost(const json_t *tree, struct buffer *title)
+{
+    const json_t *cost_json = json_object_get(tree, "cost");
+    const json_t *bound_json = json_object_get(tree, "lower_bound");
+    double cost = json_number_value(cost_json), bound = json_number_value(bound_json);
+    if (!json_is_number(cost_json))
+        return;
+    buffer_printf(title, ", cost %s", figure_number(cost).text);
+    if (!json_is_number(bound_json))
+        return;
+    buffer_printf(title, ", lower bound %s", figure_number(bound).text);
+    if (bound >= cost)
+        buffer_printf(title, " (optimal)");
+    else if (bound > 0) /* rounded up, since it is a promise */
+        buffer_printf(title, " (within %.2f%%)", ceil(1e4 * (cost - bound) / bound) / 100);
+}
+
+static void write_title(const json_t *tree, struct figure *figure)
+{
+    const char *group = json_string_value(json_object_get(tree, "group"));
+    const char *coordinator = json_string_value(json_object_get(tree, "coordinator"));
+    const json_t *epoch = json_object_get(tree, "epoch");
+    struct buffer *title = &figure->title;
+    if (group)
+        buffer_printf(title, "%s: ", group);
+    buffer_printf(title, "%zu %s%s", figure->nodes.count, group ? "host" : "node",
+                  figure->nodes.count == 1 ? "" : "s");
+    write_cost(tree, title);
+    if (json_is_integer(epoch))
+        buffer_printf(title, ", epoch %" JSON_INTEGER_FORMAT, json_integer_value(epoch));
+    if (coordinator)
+        buffer_printf(title, ", planned by %s", coordinator);
+    text_make_printable((char *)title->bytes);
+}
+
+struct figure figure_from_json(const json_t *tree)
+{
+    struct figure figure = {0};
+    struct graph graph = {0};
+    read_graph(&graph, &figure, tree);
+    const char *root_name = json_string_value(json_object_get(tree, "root"));
+    struct vertex *root = root_name ? map_get_name(&graph.by_name, root_name) : NULL;
+    if (root)
+        hang(&graph, root, &figure);
+    for (size_t i = 0; i < graph.vertices.count; i++) {
+        struct vertex *vertex = graph.vertices.items[i];
+        if (!vertex->visited_in)
+            hang(&graph, centre(&graph, vertex), &figure);
+        free(vertex->arcs.items);
+    }
+    free(graph.vertices.items);
+    free(graph.walked.items);
+    map_free(&graph.by_name);
+    write_title(tree, &figure);
+    return figure;
+}
+
+void figure_free(struct figure *figure)
+{
+    for (size_t i = 0; i < figure->nodes.count; i++) {
+        free(figure->nodes.items[i]->name);
+        free(CONTAINER_OF(figure->nodes.items[i], struct vertex, node));
+    }
+    for (size_t i = 0; i < figure->unattached.count; i++)
+        free(figure->unattached.items[i]);
+    free(figure->nodes.items);
+    free(figure->unattached.items);
+    buffer_free(&figure->title);
+}
+
+void draw_annotate(json_t *tree)
+{
+    struct figure figure = figure_from_json(tree);
+    for (size_t i = 0; i < figure.nodes.count; i++) {
+        const struct figure_node *node = figure.nodes.items[i];
+        if (i == 0 && node->json)
+            json_object_set(tree, "root", json_object_get(node->json, "name"));
+        json_object_set_new(node->json, "hops", json_integer((json_int_t)node->hops));
+        json_object_set_new(node->json, "delay", json_real(node->delay));
+    }
+    figure_free(&figure);
+}
+
+struct figure_label figure_number(double value)
+{
+    struct figure_label label;
+    snprintf(label.text, sizeof label.text, "%.*g", fabs(value) < 1e6 ? 7 : 15, value);
+    return label;
+}
+
+struct figure_label figure_degree(const struct figure_node *node)
+{
+    struct figure_label label;
+    if (node->limit)
+        snprintf(label.text, sizeof label.text, "%zu/%zu", node->degree, node->limit);
+    else
+        snprintf(label.text, sizeof label.text, "%zu", node->degree);
+    return label;
+}
+
+bool figure_is_full(const struct figure_node *node)
+{
+    return node->limit && node->degree >= node->limit;
+}
+
+/* wcwidth() would tie the output to the locale. These are the large blocks that are not 1 wide. */
+static size_t character_columns(uint32_t code)
+{
+    static const struct {
+        uint32_t first, last, columns;
+    } blocks[] = {
+        {0x0300, 0x036f, 0}, {0x1100, 0x115f, 2},   {0x200b, 0x200f, 0},
+        {0x2e80, 0xa4cf, 2}, {0xac00, 0xd7a3, 2},   {0xf900, 0xfaff, 2},
+        {0xff01, 0xff60, 2}, {0x1f300, 0x1faff, 2}, {0x20000, 0x3fffd, 2},
+    };
+    for (size_t i = 0; i < COUNT_OF(blocks) && code >= blocks[i].first; i++) {
+        if (code <= blocks[i].last)
+            return blocks[i].columns;
+    }
+    return 1;
+}
+
+size_t figure_columns(const char *text)
+{
+    size_t columns = 0, size = strlen(text), length;
+    uint32_t code;
+    for (size_t at = 0;
+         (length = text_character((const uint8_t *)text + at, size - at, &code)) != 0; at += length)
+        columns += character_columns(code);
+    return columns;
+}

@@ -1,0 +1,43 @@
+/* What every picture needs: the tree hung from its root, in the order in which it is drawn. */
+#pragma once
+
+#include <jansson.h>
+
+#include "base/buffer.h"
+#include "base/memory.h"
+
+struct figure_node {
+    char *name;   /* printable */
+    json_t *json; /* its entry in "nodes", or NULL */
+    struct figure_node *parent;
+    size_t degree, limit; /* 0 for no limit */
+    size_t hops, height;  /* edges up to the root, and down to the farthest leaf */
+    size_t size;          /* of its subtree, which starts at `position` in the figure's order */
+    size_t position;
+    double cost, delay; /* of the edge to the parent, and of the path to the root */
+    bool member, last_child;
+};
+
+struct figure {
+    /* Parents come before their children, and low subtrees before tall ones. Edges that do not
+     * form one tree give several roots, and lose the edges that close a cycle. */
+    ARRAY(struct figure_node *) nodes;
+    ARRAY(char *) unattached;
+    struct buffer title; /* one printable line: whose tree, its size, cost and bound */
+};
+
+/* Points into `tree`. */
+struct figure figure_from_json(const json_t *tree);
+void figure_free(struct figure *figure);
+
+struct figure_label {
+    char text[48];
+};
+
+/* A cost or delay, as short as it can be written. */
+struct figure_label figure_number(double value);
+/* "3/4", or "3" for a node without a limit. */
+struct figure_label figure_degree(const struct figure_node *node);
+bool figure_is_full(const struct figure_node *node);
+/* How many columns of a terminal the text takes. */
+size_t figure_columns(const char *text);

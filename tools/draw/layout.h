@@ -1,0 +1,21 @@
+/* Where the boxes of a tree go, so that none overlap and no edges cross. */
+#pragma once
+
+#include "tools/draw/figure.h"
+
+/* By its centre. */
+struct layout_box {
+    double x, y, width, height;
+};
+
+struct layout {
+    struct layout_box *boxes; /* in the figure's order */
+    bool sideways;            /* the root is at the left, not at the top */
+    double width, height;
+    double stem; /* the length of an edge's last stretch, which has room for its label */
+};
+
+/* Sets the positions of `boxes`, whose sizes are given, in whichever direction fits a screen
+ * better. The widest label of an edge is `label_width`. */
+struct layout layout_arrange(const struct figure *figure, struct layout_box *boxes,
+                             double label_width);
