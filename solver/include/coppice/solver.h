@@ -18,6 +18,7 @@ extern "C" {
 #pragma GCC visibility push(default)
 
 #define COPPICE_MOST_NODES 1000000
+#define COPPICE_MOST_EDGES 1000000000
 #define COPPICE_MOST_COST INT64_C(1000000000000)
 #define COPPICE_NO_LIMIT UINT32_MAX
 

@@ -1,0 +1,344 @@
+/* A swap starts at a node with room and adds one of its edges. Within a tree that closes a cycle,
+ * one edge of which must go; toward a full node of another tree, one of that node's edges must.
+ * Either way the ends of the dropped edge gain room, and the chain goes on from them (Fürer and
+ * Raghavachari; on paths these are Pósa's rotations). Trees are kept as parent pointers, rooted
+ * anew at the node in hand, so that one climb finds both the tree and the cycle. */
+#include "solver/spanning/repair.h"
+
+#include "base/memory.h"
+#include "base/units.h"
+#include "solver/sets.h"
+
+enum {
+    MOST_SWAPS = 4,
+    STEPS_PER_JUMP = 8, /* of the walk, on average, before it goes on somewhere else */
+};
+
+struct repair {
+    struct forest *forest;
+    const struct graph *graph;
+    const bool *inside; /* the nodes in play; NULL for all */
+    uint32_t *up;       /* each node's edge to its parent */
+    uint32_t *visits;   /* the last round in which a chain went on from each node */
+    uint32_t round;
+    uint64_t work, effort;
+};
+
+static uint32_t parent_of(const struct repair *repair, uint32_t node)
+{
+    return graph_across(repair->graph, repair->up[node], node);
+}
+
+static uint32_t root_of(struct repair *repair, uint32_t node)
+{
+    for (; repair->up[node] != GRAPH_NONE; repair->work++)
+        node = parent_of(repair, node);
+    return node;
+}
+
+static void make_root(struct repair *repair, uint32_t node)
+{
+    for (uint32_t below = GRAPH_NONE;; repair->work++) {
+        uint32_t edge = repair->up[node];
+        repair->up[node] = below;
+        if (edge == GRAPH_NONE)
+            return;
+        node = graph_across(repair->graph, edge, node);
+        below = edge;
+    }
+}
+
+static void attach(struct repair *repair, uint32_t edge)
+{
+    uint32_t node = repair->graph->edges[edge].u;
+    make_root(repair, node);
+    repair->up[node] = edge;
+    forest_add(repair->forest, edge);
+}
+
+static void swap(struct repair *repair, uint32_t dropped, uint32_t added)
+{
+    const struct coppice_edge *ends = &repair->graph->edges[dropped];
+    repair->up[repair->up[ends->u] == dropped ? ends->u : ends->v] = GRAPH_NONE;
+    forest_remove(repair->forest, dropped);
+    attach(repair, added);
+}
+
+static void repair_init(struct repair *repair, struct forest *forest, uint64_t effort)
+{
+    uint32_t node_count = forest->graph->node_count;
+    *repair = (struct repair){
+        .forest = forest,
+        .graph = forest->graph,
+        .up = memory_new(node_count, sizeof *repair->up),
+        .visits = memory_new(node_count, sizeof *repair->visits),
+        .round = 1,
+        .work = node_count,
+        .effort = effort,
+    };
+    uint32_t *queue = memory_new(node_count, sizeof *queue);
+    for (uint32_t root = 0; root < node_count; root++) {
+        if (repair->visits[root])
+            continue;
+        repair->up[root] = GRAPH_NONE;
+        queue[0] = root;
+        for (uint32_t head = 0, tail = 1; head < tail; head++) {
+            repair->visits[queue[head]] = repair->round;
+            FOREST_EACH (arc, forest, queue[head]) {
+                if (!repair->visits[arc->to]) {
+                    repair->up[arc->to] = arc->edge;
+                    queue[tail++] = arc->to;
+                }
+            }
+        }
+    }
+    free(queue);
+}
+
+static void repair_free(struct repair *repair, struct budget *budget)
+{
+    budget_spend(budget, repair->work);
+    free(repair->up);
+    free(repair->visits);
+}
+
+static bool is_open(const struct repair *repair, const struct graph_arc *arc)
+{
+    return !repair->forest->has[arc->edge] && (!repair->inside || repair->inside[arc->to]);
+}
+
+/* Joins the tree of a node with room to another by one edge, if there is one. */
+static bool join(struct repair *repair, uint32_t node)
+{
+    make_root(repair, node);
+    repair->work += graph_links(repair->graph, node);
+    GRAPH_EACH (arc, repair->graph, node) {
+        if (forest_room(repair->forest, arc->to) > 0 && is_open(repair, arc) &&
+            root_of(repair, arc->to) != node) {
+            attach(repair, arc->edge);
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Lists the edges that could make way for `arc`, which leaves a node with room. */
+static uint32_t list_droppable(struct repair *repair, uint32_t node, const struct graph_arc *arc,
+                               uint32_t *edges)
+{
+    const struct forest *forest = repair->forest;
+    uint32_t count = 0;
+    make_root(repair, node);
+    if (root_of(repair, arc->to) != node) {
+        FOREST_EACH (other, forest, arc->to)
+            edges[count++] = other->edge;
+    } else if (forest_room(forest, arc->to) == 0) {
+        edges[count++] = repair->up[arc->to];
+    } else {
+        for (uint32_t at = arc->to; at != node; at = parent_of(repair, at)) {
+            if (forest_room(forest, at) == 0 || forest_room(forest, parent_of(repair, at)) == 0)
+                edges[count++] = repair->up[at];
+        }
+    }
+    return count;
+}
+
+static bool chain(struct repair *repair, uint32_t node, unsigned swaps, uint32_t *scratch);
+
+/* Swaps, and goes on from each end of the dropped edge that was full. Undoes it on failure. */
+static bool chain_through(struct repair *repair, uint32_t dropped, uint32_t added, unsigned swaps,
+                          uint32_t *scratch)
+{
+    uint32_t ends[] = {repair->graph->edges[dropped].u, repair->graph->edges[dropped].v};
+    const struct coppice_edge *taken = &repair->graph->edges[added];
+    for (size_t i = 0; i < COUNT_OF(ends); i++) {
+        /* After the last swap there is only a join to try, and whether one fits depends on it. */
+        bool seen = swaps > 1 && repair->visits[ends[i]] == repair->round;
+        if (seen || ends[i] == taken->u || ends[i] == taken->v)
+            continue;
+        if (swaps > 1)
+            repair->visits[ends[i]] = repair->round;
+        swap(repair, dropped, added);
+        if (chain(repair, ends[i], swaps - 1, scratch))
+            return true;
+        swap(repair, added, dropped);
+    }
+    return false;
+}
+
+/* Looks for a join within `swaps` swaps. `scratch` has room for that many lists of edges. */
+static bool chain(struct repair *repair, uint32_t node, unsigned swaps, uint32_t *scratch)
+{
+    if (join(repair, node))
+        return true;
+    if (swaps == 0)
+        return false;
+    GRAPH_EACH (arc, repair->graph, node) {
+        uint32_t count = is_open(repair, arc) ? list_droppable(repair, node, arc, scratch) : 0;
+        for (uint32_t i = 0; i < count; i++) {
+            if (repair->work > repair->effort)
+                return false;
+            if (chain_through(repair, scratch[i], arc->edge, swaps, scratch + count))
+                return true;
+        }
+    }
+    return false;
+}
+
+static uint32_t *new_scratch(const struct graph *graph)
+{
+    return memory_resize(NULL, MOST_SWAPS * (size_t)graph->node_count, sizeof(uint32_t));
+}
+
+static bool is_done(const struct repair *repair, uint32_t tree_count)
+{
+    return repair->forest->edge_count + tree_count >= repair->graph->node_count ||
+           repair->work > repair->effort;
+}
+
+/* The size of each node's tree. */
+static uint32_t *tree_sizes(const struct forest *forest, uint32_t *sets)
+{
+    uint32_t node_count = forest->graph->node_count;
+    uint32_t *sizes = memory_new(node_count, sizeof *sizes);
+    sets_reset(sets, node_count);
+    for (uint32_t node = 0; node < node_count; node++) {
+        FOREST_EACH (arc, forest, node)
+            sets_join(sets, node, arc->to);
+    }
+    for (uint32_t node = 0; node < node_count; node++)
+        sizes[sets_find(sets, node)]++;
+    for (uint32_t node = 0; node < node_count; node++)
+        sizes[node] = sizes[sets_find(sets, node)];
+    return sizes;
+}
+
+/* Tries a chain from each node with room: first from the small trees, where it most often ends. */
+static bool chain_from_all(struct repair *repair, unsigned swaps, uint32_t tree_count,
+                           uint32_t *scratch)
+{
+    uint32_t node_count = repair->graph->node_count, before = repair->forest->edge_count;
+    uint32_t *sizes = tree_sizes(repair->forest, scratch);
+    repair->round++;
+    repair->work += node_count;
+    for (int large = 0; large <= 1 && repair->forest->edge_count == before; large++) {
+        for (uint32_t node = 0; node < node_count && !is_done(repair, tree_count); node++) {
+            if ((2 * sizes[node] > node_count) == large && forest_room(repair->forest, node) > 0)
+                repair->round += chain(repair, node, swaps, scratch);
+        }
+    }
+    free(sizes);
+    return repair->forest->edge_count > before;
+}
+
+void repair_by_chains(struct forest *forest, uint32_t tree_count, uint64_t effort,
+                      struct budget *budget)
+{
+    if (forest->edge_count + tree_count >= forest->graph->node_count)
+        return;
+    struct repair repair;
+    repair_init(&repair, forest, effort);
+    uint32_t *scratch = new_scratch(forest->graph);
+    for (unsigned swaps = 0; swaps <= MOST_SWAPS && !is_done(&repair, tree_count);)
+        swaps = chain_from_all(&repair, swaps, tree_count, scratch) ? 0 : swaps + 1;
+    free(scratch);
+    repair_free(&repair, budget);
+}
+
+/* One random swap from a node with room. Returns where the walk goes on. */
+static uint32_t step(struct repair *repair, uint32_t node, struct random *random, uint32_t *scratch)
+{
+    const struct graph *graph = repair->graph;
+    const struct graph_arc *arc =
+        &graph->arcs[graph->first[node] + random_below(random, graph_links(graph, node))];
+    uint32_t count = is_open(repair, arc) ? list_droppable(repair, node, arc, scratch) : 0;
+    if (count == 0)
+        return node;
+    uint32_t dropped = scratch[random_below(random, count)];
+    swap(repair, dropped, arc->edge);
+    const struct coppice_edge *ends = &graph->edges[dropped];
+    bool take_u = ends->v == arc->to || (ends->u != arc->to && random_below(random, 2));
+    return take_u ? ends->u : ends->v;
+}
+
+void repair_by_walk(struct forest *forest, uint32_t tree_count, uint64_t effort,
+                    struct random *random, struct budget *budget)
+{
+    const struct graph *graph = forest->graph;
+    if (forest->edge_count + tree_count >= graph->node_count)
+        return;
+    struct forest walked;
+    forest_init(&walked, graph);
+    forest_copy(&walked, forest);
+    struct repair repair;
+    repair_init(&repair, &walked, effort);
+    uint32_t *scratch = new_scratch(graph);
+    uint64_t spent = 0;
+    for (uint32_t node = 0; !is_done(&repair, tree_count);) {
+        if (!budget_spend(budget, ++repair.work - spent))
+            break;
+        spent = repair.work;
+        if (forest_room(&walked, node) == 0 || graph_links(graph, node) == 0 ||
+            random_below(random, STEPS_PER_JUMP) == 0)
+            node = random_below(random, graph->node_count);
+        else if (!join(&repair, node))
+            node = step(&repair, node, random, scratch);
+    }
+    if (walked.edge_count > forest->edge_count)
+        forest_copy(forest, &walked);
+    repair.work = 0;
+    free(scratch);
+    repair_free(&repair, budget);
+    forest_free(&walked);
+}
+
+static void drop_all_but_largest(struct forest *forest, bool *inside)
+{
+    const struct graph *graph = forest->graph;
+    uint32_t *sets = sets_new(graph->node_count);
+    uint32_t *sizes = tree_sizes(forest, sets);
+    uint32_t best = 0;
+    for (uint32_t node = 1; node < graph->node_count; node++) {
+        if (sizes[node] > sizes[best] ||
+            (sizes[best] == 1 && graph_links(graph, best) == 0 && graph_links(graph, node) > 0))
+            best = node;
+    }
+    for (uint32_t node = 0; node < graph->node_count; node++) {
+        inside[node] = sets_find(sets, node) == sets_find(sets, best);
+        while (!inside[node] && forest->degrees[node] > 0)
+            forest_remove(forest, forest->arcs[graph->first[node]].edge);
+    }
+    free(sizes);
+    free(sets);
+}
+
+/* Takes in each outside node that a chain can attach. Nodes that bring room go first. */
+static bool take_in(struct repair *repair, bool *inside, unsigned swaps, uint32_t *scratch)
+{
+    const struct graph *graph = repair->graph;
+    uint32_t before = repair->forest->edge_count;
+    for (int leaves = 0; leaves <= 1 && repair->forest->edge_count == before; leaves++) {
+        for (uint32_t node = 0; node < graph->node_count; node++) {
+            if (inside[node] || (MIN(graph->limits[node], graph_links(graph, node)) <= 1) != leaves)
+                continue;
+            repair->round++;
+            inside[node] = true;
+            inside[node] = chain(repair, node, swaps, scratch);
+        }
+    }
+    return repair->forest->edge_count > before;
+}
+
+void repair_keep_largest(struct forest *forest, bool *inside, uint64_t effort,
+                         struct budget *budget)
+{
+    drop_all_but_largest(forest, inside);
+    struct repair repair;
+    repair_init(&repair, forest, effort);
+    repair.inside = inside;
+    uint32_t *scratch = new_scratch(forest->graph);
+    for (unsigned swaps = 0; swaps <= MOST_SWAPS && repair.work <= effort;)
+        swaps = take_in(&repair, inside, swaps, scratch) ? 0 : swaps + 1;
+    free(scratch);
+    repair_free(&repair, budget);
+}
