@@ -1,0 +1,129 @@
+#include "solver/steiner/graph.h"
+
+#include <limits.h>
+#include <string.h>
+
+#include "base/units.h"
+
+enum {
+    DIGITS = UCHAR_MAX + 1
+};
+
+/* A stable radix sort of `origins` by cost: small problems are solved in less than qsort takes. */
+static void sort_by_cost(struct steiner_graph *graph, const struct coppice_edge *edges)
+{
+    size_t *sorted = memory_new(graph->edge_count, sizeof *sorted);
+    for (unsigned shift = 0; shift < 64 && graph->dearest >> shift; shift += CHAR_BIT) {
+        uint32_t places[DIGITS + 1] = {0};
+        size_t *unsorted = graph->origins;
+        for (uint32_t e = 0; e < graph->edge_count; e++)
+            places[(edges[unsorted[e]].cost >> shift) % DIGITS + 1]++;
+        for (unsigned digit = 1; digit < DIGITS; digit++)
+            places[digit] += places[digit - 1];
+        for (uint32_t e = 0; e < graph->edge_count; e++)
+            sorted[places[(edges[unsorted[e]].cost >> shift) % DIGITS]++] = unsorted[e];
+        graph->origins = sorted;
+        sorted = unsorted;
+    }
+    free(sorted);
+}
+
+static void index_arcs(struct steiner_graph *graph)
+{
+    memset(graph->first, 0, (graph->node_count + 1) * sizeof *graph->first);
+    for (uint32_t arc = 0; arc < 2 * graph->edge_count; arc++)
+        graph->first[steiner_tail(graph, arc)]++;
+    for (uint32_t v = 0; v < graph->node_count; v++)
+        graph->first[v + 1] += graph->first[v];
+    for (uint32_t arc = 2 * graph->edge_count; arc--;) {
+        graph->arcs[--graph->first[steiner_tail(graph, arc)]] =
+            (struct steiner_arc){steiner_head(graph, arc), arc, graph->edges[arc / 2].cost};
+    }
+}
+
+static void drop_parallel_edges(struct steiner_graph *graph)
+{
+    uint32_t *seen_from = memory_new(graph->node_count, sizeof *seen_from);
+    for (uint32_t v = 0; v < graph->node_count; v++) {
+        STEINER_EACH_ARC(arc, graph, v)
+        {
+            if (seen_from[arc->head] == v + 1)
+                graph->origins[arc->id / 2] = SIZE_MAX;
+            seen_from[arc->head] = v + 1;
+        }
+    }
+    free(seen_from);
+    uint32_t kept = 0;
+    for (uint32_t e = 0; e < graph->edge_count; e++) {
+        if (graph->origins[e] == SIZE_MAX)
+            continue;
+        graph->edges[kept] = graph->edges[e];
+        graph->origins[kept++] = graph->origins[e];
+    }
+    if (kept < graph->edge_count) {
+        graph->edge_count = kept;
+        index_arcs(graph);
+    }
+}
+
+void steiner_graph_init(struct steiner_graph *graph, const struct coppice_problem *problem)
+{
+    uint32_t nodes = problem->node_count;
+    *graph = (struct steiner_graph){
+        .node_count = nodes,
+        .origins = memory_new(problem->edge_count, sizeof *graph->origins),
+        .edges = memory_new(problem->edge_count, sizeof *graph->edges),
+        .arcs = memory_new(2 * problem->edge_count, sizeof *graph->arcs),
+        .first = memory_new(nodes + 1, sizeof *graph->first),
+        .limits = memory_new(nodes, sizeof *graph->limits),
+        .terminals = memory_new(nodes, sizeof *graph->terminals),
+    };
+    for (size_t e = 0; e < problem->edge_count; e++) {
+        if (problem->edges[e].u == problem->edges[e].v)
+            continue;
+        graph->origins[graph->edge_count++] = e;
+        graph->dearest = MAX(graph->dearest, problem->edges[e].cost);
+    }
+    sort_by_cost(graph, problem->edges);
+    for (uint32_t e = 0; e < graph->edge_count; e++)
+        graph->edges[e] = problem->edges[graph->origins[e]];
+    index_arcs(graph);
+    drop_parallel_edges(graph);
+    for (uint32_t v = 0; v < nodes; v++) {
+        graph->limits[v] = problem->limits ? MIN(problem->limits[v], nodes) : nodes;
+        graph->limited |= graph->limits[v] < steiner_links(graph, v);
+    }
+    steiner_graph_set_terminals(graph, problem->terminals);
+}
+
+void steiner_graph_free(struct steiner_graph *graph)
+{
+    free(graph->edges);
+    free(graph->origins);
+    free(graph->first);
+    free(graph->arcs);
+    free(graph->limits);
+    free(graph->terminals);
+    free(graph->terminal_list.items);
+}
+
+void steiner_graph_set_terminals(struct steiner_graph *graph, const bool *terminals)
+{
+    graph->terminal_list.count = 0;
+    for (uint32_t v = 0; v < graph->node_count; v++) {
+        graph->terminals[v] = !terminals || terminals[v];
+        if (graph->terminals[v])
+            ARRAY_PUSH(graph->terminal_list, v);
+    }
+}
+
+uint32_t steiner_graph_find(const struct steiner_graph *graph, uint32_t u, uint32_t v)
+{
+    uint32_t from = steiner_links(graph, u) < steiner_links(graph, v) ? u : v;
+    STEINER_EACH_ARC(arc, graph, from)
+    {
+        if (arc->head == (from == u ? v : u))
+            return arc->id / 2;
+    }
+    return STEINER_NONE;
+}

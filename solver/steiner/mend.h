@@ -1,0 +1,10 @@
+/* Bringing a tree within the limits. The forest is one tree with only pinned leaves, under the
+ * strict penalty. These calls do a bounded amount of work, whatever is left of the budget. */
+#pragma once
+
+#include "solver/steiner/forest.h"
+
+/* Re-hangs branches of overfull nodes, and returns whether all limits are now kept. */
+bool steiner_mend(struct steiner_forest *forest);
+/* Gives up terminals, as few as it can, until the limits are kept. They are unpinned. */
+void steiner_shed(struct steiner_forest *forest);

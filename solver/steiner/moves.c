@@ -1,0 +1,172 @@
+#include "solver/steiner/moves.h"
+
+#include "solver/steiner/join.h"
+
+enum {
+    MOST_PIECES = 24,         /* joining is quadratic in them */
+    MOST_INSERTION_TRIES = 8, /* of a node's edges to the tree, the cheapest */
+    FORK_DEGREE = 3,
+};
+
+#define ANY_VALUE ((steiner_value)1 << 120)
+
+static bool keep_if(struct steiner_forest *forest, size_t journal_length, bool keep)
+{
+    if (!keep)
+        steiner_forest_undo(forest, journal_length);
+    return keep;
+}
+
+/* Cuts the key path that begins with `arc`, and returns its far end. */
+static uint32_t cut_onwards(struct steiner_forest *forest, uint32_t arc)
+{
+    steiner_forest_cut(forest, arc / 2);
+    return steiner_forest_prune(forest, steiner_head(forest->graph, arc));
+}
+
+void steiner_cut_key_path(struct steiner_forest *forest, uint32_t edge)
+{
+    forest->ends.count = 0;
+    ARRAY_PUSH(forest->ends, cut_onwards(forest, 2 * edge));
+    ARRAY_PUSH(forest->ends, steiner_forest_prune(forest, forest->graph->edges[edge].u));
+}
+
+bool steiner_exchange_path(struct steiner_forest *forest, uint32_t edge)
+{
+    size_t length = forest->journal.count;
+    steiner_value before = steiner_forest_value(forest);
+    steiner_cut_key_path(forest, edge);
+    return keep_if(forest, length, steiner_join(forest, before, STEINER_NONE));
+}
+
+/* Cuts all key paths at `node`, and adds the pieces that this leaves to the ends. */
+static void isolate(struct steiner_forest *forest, uint32_t node)
+{
+    while (forest->degrees[node])
+        ARRAY_PUSH(forest->ends, cut_onwards(forest, forest->first[node]));
+    if (forest->pinned[node])
+        ARRAY_PUSH(forest->ends, node);
+}
+
+bool steiner_remove_node(struct steiner_forest *forest, uint32_t node)
+{
+    if (forest->degrees[node] < 2 || forest->degrees[node] > MOST_PIECES)
+        return false;
+    size_t length = forest->journal.count;
+    steiner_value before = steiner_forest_value(forest);
+    forest->ends.count = 0;
+    isolate(forest, node);
+    return keep_if(forest, length, steiner_join(forest, before, STEINER_NONE));
+}
+
+/* What losing a neighbour saves `node` in penalty, if it has gained `gained` meanwhile. */
+static int64_t relief(const struct steiner_forest *forest, uint32_t node, bool gained)
+{
+    return forest->degrees[node] + gained > forest->graph->limits[node] ? forest->penalty : 0;
+}
+
+/* Links `arc`, from a pinned node, in place of the heaviest key path on the cycle that it closes,
+ * if that pays. */
+static void close_cycle(struct steiner_forest *forest, uint32_t arc)
+{
+    const struct steiner_graph *graph = forest->graph;
+    uint32_t from = steiner_tail(graph, arc), to = steiner_head(graph, arc);
+    int64_t most = steiner_forest_weight(forest, arc / 2) + steiner_forest_toll(forest, from) +
+                   steiner_forest_toll(forest, to);
+    int64_t saving = relief(forest, from, true);
+    uint32_t heaviest = STEINER_NONE;
+    steiner_forest_path(forest, from, to);
+    for (size_t i = 0; i < forest->arcs.count; i++) {
+        uint32_t step = forest->arcs.items[i], node = steiner_head(graph, step);
+        saving += steiner_forest_weight(forest, step / 2);
+        if (node != to && !steiner_forest_is_key(forest, node))
+            continue;
+        saving += relief(forest, node, node == to);
+        if (saving > most) {
+            most = saving;
+            heaviest = step / 2;
+        }
+        saving = relief(forest, node, false);
+    }
+    if (heaviest == STEINER_NONE)
+        return;
+    steiner_forest_cut(forest, heaviest);
+    steiner_forest_link(forest, arc / 2);
+    steiner_forest_prune(forest, graph->edges[heaviest].u);
+    steiner_forest_prune(forest, graph->edges[heaviest].v);
+}
+
+/* Lists the cheapest arcs from `node` to the tree, and returns how many. */
+static size_t arcs_to_tree(struct steiner_forest *forest, uint32_t node,
+                           uint32_t arcs[MOST_INSERTION_TRIES])
+{
+    size_t count = 0;
+    STEINER_EACH_ARC(arc, forest->graph, node)
+    {
+        forest->work++;
+        if (forest->degrees[arc->head] && !forest->linked[arc->id / 2])
+            arcs[count++] = arc->id;
+        if (count == MOST_INSERTION_TRIES)
+            break;
+    }
+    return count;
+}
+
+static void close_cycles(struct steiner_forest *forest, const uint32_t *arcs, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        if (forest->degrees[steiner_head(forest->graph, arcs[i])] && !forest->linked[arcs[i] / 2])
+            close_cycle(forest, arcs[i]);
+    }
+}
+
+bool steiner_insert_node(struct steiner_forest *forest, uint32_t node)
+{
+    uint32_t arcs[MOST_INSERTION_TRIES];
+    if (forest->graph->limits[node] < FORK_DEGREE)
+        return false;
+    size_t count = arcs_to_tree(forest, node, arcs), length = forest->journal.count;
+    if (count < FORK_DEGREE)
+        return false;
+    steiner_value before = steiner_forest_value(forest);
+    forest->pinned[node] = true;
+    steiner_forest_link(forest, arcs[0] / 2);
+    close_cycles(forest, arcs + 1, count - 1);
+    forest->pinned[node] = false;
+    steiner_forest_prune(forest, node);
+    return keep_if(forest, length, steiner_forest_value(forest) < before);
+}
+
+bool steiner_force_node(struct steiner_forest *forest, uint32_t node)
+{
+    uint32_t arcs[MOST_INSERTION_TRIES];
+    forest->ends.count = 0;
+    ARRAY_PUSH(forest->ends, node);
+    ARRAY_PUSH(forest->ends,
+               node); /* stands for the tree: a lone node is the first smallest piece */
+    if (!steiner_join(forest, ANY_VALUE, STEINER_NONE))
+        return false;
+    forest->pinned[node] = true;
+    close_cycles(forest, arcs, arcs_to_tree(forest, node, arcs));
+    return true;
+}
+
+bool steiner_rebuild_around(struct steiner_forest *forest, uint32_t node, uint32_t size)
+{
+    steiner_list *ends = &forest->ends;
+    size_t length = forest->journal.count;
+    if (forest->degrees[node] > MOST_PIECES)
+        return false;
+    ends->count = 0;
+    isolate(forest, node);
+    while (size-- > 1 && ends->count) {
+        size_t place = random_below(forest->random, ends->count);
+        uint32_t end = ends->items[place];
+        if (ends->count + forest->degrees[end] > MOST_PIECES)
+            continue;
+        ends->items[place] = ends->items[--ends->count];
+        isolate(forest, end);
+    }
+    uint32_t banned = forest->pinned[node] ? STEINER_NONE : node;
+    return keep_if(forest, length, steiner_join(forest, ANY_VALUE, banned));
+}

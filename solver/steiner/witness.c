@@ -1,0 +1,171 @@
+#include "solver/steiner/witness.h"
+
+#include <string.h>
+
+#include "base/units.h"
+
+enum {
+    MOST_SINGLE_SUSPECTS = 16
+};
+
+/* Lists in `piece` what `start` reaches without passing through a `blocked` node, such nodes
+ * included, and labels them with start + 1. Returns the terminals among them. */
+static uint32_t explore(const struct steiner_graph *graph, uint32_t start, const bool *blocked,
+                        uint32_t *labels, steiner_list *piece)
+{
+    uint32_t terminals = 0;
+    piece->count = 0;
+    ARRAY_PUSH(*piece, start);
+    labels[start] = start + 1;
+    for (size_t i = 0; i < piece->count; i++) {
+        uint32_t node = piece->items[i];
+        terminals += graph->terminals[node];
+        if (blocked[node])
+            continue;
+        STEINER_EACH_ARC(arc, graph, node)
+        {
+            if (labels[arc->head] != start + 1)
+                ARRAY_PUSH(*piece, arc->head);
+            labels[arc->head] = start + 1;
+        }
+    }
+    return terminals;
+}
+
+/* For when no relay joins two terminals: two that share an edge, or else one alone. */
+static uint32_t mark_pair(const struct steiner_graph *graph, bool *reachable)
+{
+    memset(reachable, 0, graph->node_count * sizeof *reachable);
+    for (uint32_t e = 0; e < graph->edge_count; e++) {
+        const struct coppice_edge *edge = &graph->edges[e];
+        if (graph->terminals[edge->u] && graph->terminals[edge->v]) {
+            reachable[edge->u] = reachable[edge->v] = true;
+            return 2;
+        }
+    }
+    reachable[graph->terminal_list.items[0]] = true;
+    return 1;
+}
+
+static bool *mark_leaves(const struct steiner_graph *graph)
+{
+    bool *leaves = memory_new(graph->node_count, sizeof *leaves);
+    for (uint32_t v = 0; v < graph->node_count; v++)
+        leaves[v] = graph->limits[v] == 1;
+    return leaves;
+}
+
+bool steiner_reachable(const struct steiner_graph *graph, bool *reachable)
+{
+    uint32_t *labels = memory_new(graph->node_count, sizeof *labels), most = 0;
+    bool *leaves = mark_leaves(graph);
+    steiner_list piece = {0}, largest = {0};
+    for (uint32_t v = 0; v < graph->node_count; v++) {
+        uint32_t terminals = labels[v] || leaves[v] ? 0 : explore(graph, v, leaves, labels, &piece);
+        if (terminals > most) {
+            steiner_list spare = largest;
+            largest = piece;
+            piece = spare;
+            most = terminals;
+        }
+    }
+    memset(reachable, 0, graph->node_count * sizeof *reachable);
+    for (size_t i = 0; i < largest.count; i++)
+        reachable[largest.items[i]] = graph->terminals[largest.items[i]];
+    if (most < 2)
+        most = mark_pair(graph, reachable);
+    free(piece.items);
+    free(largest.items);
+    free(leaves);
+    free(labels);
+    return most == graph->terminal_list.count;
+}
+
+/* The pieces with terminals that remain without the `removed` nodes. */
+static uint32_t count_parts(const struct steiner_graph *graph, const bool *removed)
+{
+    uint32_t *labels = memory_new(graph->node_count, sizeof *labels), parts = 0;
+    steiner_list piece = {0};
+    for (size_t i = 0; i < graph->terminal_list.count; i++) {
+        uint32_t terminal = graph->terminal_list.items[i];
+        if (!labels[terminal] && !removed[terminal]) {
+            explore(graph, terminal, removed, labels, &piece);
+            parts++;
+        }
+    }
+    free(piece.items);
+    free(labels);
+    return parts;
+}
+
+/* Tallies the `chosen` nodes against a need of `base` edge ends, and `each` more for each of them
+ * in the tree. A relay counts as in the tree where it brings at least what it needs. */
+static bool falls_short(const struct steiner_graph *graph, const bool *chosen, int64_t base,
+                        uint32_t each, struct coppice_witness *witness)
+{
+    steiner_list nodes = {0};
+    int64_t needed = base, allowed = 0;
+    for (uint32_t v = 0; v < graph->node_count; v++) {
+        uint32_t ends = MIN(graph->limits[v], steiner_links(graph, v));
+        if (!chosen[v] || (!graph->terminals[v] && ends < each))
+            continue;
+        needed += each;
+        allowed += ends;
+        ARRAY_PUSH(nodes, v);
+    }
+    if (allowed >= needed) {
+        free(nodes.items);
+        return false;
+    }
+    *witness = (struct coppice_witness){
+        .nodes = nodes.items, .node_count = nodes.count, .needed = needed, .allowed = allowed};
+    return true;
+}
+
+/* Proposition 1: to join t parts, the nodes W that are in the tree need t + |W| - 1 edge ends. */
+static bool prove_by_cut(const struct steiner_graph *graph, const bool *cut,
+                         struct coppice_witness *witness)
+{
+    uint32_t parts = count_parts(graph, cut);
+    if (!falls_short(graph, cut, (int64_t)parts - 1, 1, witness))
+        return false;
+    witness->proof = COPPICE_PROOF_CUT;
+    witness->parts = parts;
+    return true;
+}
+
+static bool prove_by_suspects(const struct steiner_graph *graph, const bool *suspects,
+                              struct coppice_witness *witness)
+{
+    bool *cut = mark_leaves(graph);
+    bool proven = prove_by_cut(graph, cut, witness);
+    unsigned tried = 0;
+    for (uint32_t v = 0; suspects && !proven && v < graph->node_count; v++) {
+        if (!suspects[v] || cut[v] || tried++ >= MOST_SINGLE_SUSPECTS)
+            continue;
+        cut[v] = true;
+        proven = prove_by_cut(graph, cut, witness);
+        cut[v] = false;
+    }
+    for (uint32_t v = 0; suspects && v < graph->node_count; v++)
+        cut[v] |= suspects[v];
+    proven = proven || (suspects && prove_by_cut(graph, cut, witness));
+    free(cut);
+    return proven;
+}
+
+bool steiner_find_witness(const struct steiner_graph *graph, const bool *suspects,
+                          struct coppice_witness *witness)
+{
+    bool *nodes = memory_new(graph->node_count, sizeof *nodes);
+    uint32_t parts = count_parts(graph, nodes);
+    memset(nodes, true, graph->node_count * sizeof *nodes);
+    if (parts > 1)
+        *witness = (struct coppice_witness){.proof = COPPICE_PROOF_DISCONNECTED, .parts = parts};
+    else if (falls_short(graph, nodes, -2, 2, witness)) /* n nodes have 2n - 2 edge ends */
+        witness->proof = COPPICE_PROOF_COUNT;
+    else
+        prove_by_suspects(graph, suspects, witness);
+    free(nodes);
+    return witness->proof != COPPICE_PROOF_NONE;
+}
