@@ -1,0 +1,75 @@
+#include "agent/core.h"
+
+#define HAND_OVER_US (3 * SECOND_US)
+#define GOODBYE_US (500 * MILLISECOND_US)
+#define LEAVING_POLL_US (10 * MILLISECOND_US)
+
+static void go_on_leaving(void *context)
+{
+    struct core *core = context;
+    int64_t now_us = env_now_us(core->env);
+    bool late = now_us >= core->stage_ends_us;
+    if (core->stage == CORE_CLOSING && (late || links_are_closed(core->links))) {
+        core->stage = CORE_STOPPED;
+        return;
+    }
+    if (core->stage == CORE_HANDING_OVER &&
+        (late || (planner_has_handed_over(core->planner) && streams_are_drained(core->streams)))) {
+        core->stage = CORE_CLOSING;
+        core->stage_ends_us = now_us + GOODBYE_US;
+        links_stop(core->links);
+    }
+    timer_start(&core->leaving, LEAVING_POLL_US);
+}
+
+struct core *core_new(struct env *env)
+{
+    struct core *core = memory_new(1, sizeof *core);
+    core->env = env;
+    core->links = links_new(env);
+    core->gossip = gossip_new(env, core->links);
+    core->planner = planner_new(env, core->links, core->gossip);
+    struct tables *tables = planner_tables(core->planner);
+    core->streams = streams_new(env, core->links, core->gossip, tables);
+    core->datagrams = datagrams_new(env, core->links, core->gossip, tables);
+    timer_init(&core->leaving, &env->timers, go_on_leaving, core);
+    return core;
+}
+
+void core_free(struct core *core)
+{
+    timer_stop(&core->leaving);
+    datagrams_free(core->datagrams);
+    streams_free(core->streams);
+    planner_free(core->planner);
+    gossip_free(core->gossip);
+    links_free(core->links);
+    free(core);
+}
+
+void core_reconfigure(struct core *core)
+{
+    links_reconfigure(core->links);
+    gossip_reconfigure(core->gossip);
+    planner_reconfigure(core->planner);
+    streams_reconfigure(core->streams);
+}
+
+void core_leave(struct core *core)
+{
+    if (core->stage != CORE_RUNNING)
+        return;
+    core->stage = CORE_HANDING_OVER;
+    core->stage_ends_us = env_now_us(core->env) + HAND_OVER_US;
+    gossip_leave(core->gossip);
+    timer_start(&core->leaving, LEAVING_POLL_US);
+}
+
+void core_write_metrics(const struct core *core, struct metrics *metrics)
+{
+    links_write_metrics(core->links, metrics);
+    gossip_write_metrics(core->gossip, metrics);
+    planner_write_metrics(core->planner, metrics);
+    streams_write_metrics(core->streams, metrics);
+    datagrams_write_metrics(core->datagrams, metrics);
+}

@@ -1,0 +1,73 @@
+/* All that the core knows of the world, and all that it can do to it. The daemon and the simulator
+ * each fill one in, and drive the same core through it. */
+#pragma once
+
+#include <stdatomic.h>
+
+#include "base/address.h"
+#include "base/log.h"
+#include "base/random.h"
+#include "base/timers.h"
+#include "base/units.h"
+#include "config/config.h"
+#include "proto/names.h"
+
+struct link;
+
+/* Work away from the event loop. It lives inside its owner's struct. */
+struct job {
+    /* On another thread: it touches only what nobody changes meanwhile, and no reference count. */
+    void (*run)(struct job *job);
+    /* Back on the loop, exactly once, even if cancelled. It may free the job. A driver that stops
+     * sets `cancelled` and calls this for every job before it frees the core. */
+    void (*done)(struct job *job);
+    atomic_bool cancelled; /* a request to `run` to return soon */
+    struct job *next;      /* the driver's */
+};
+
+enum {
+    MOST_GOSSIP_BYTES = 1180 /* so that a sealed packet fits the smallest IPv6 MTU */
+};
+
+/* None calls back into the core before it returns. */
+struct effects {
+    /* Seals a packet that only the agent `boot` can open, and sends it. It may be lost. */
+    void (*send_gossip)(void *driver, const struct address *to, const struct boot_id *boot,
+                        const uint8_t *bytes, size_t size);
+    /* Sends the bytes as they are, in UDP packets of `packet_size`; the last may be shorter.
+     * Returns how many of the packets the host's network stack refused. */
+    size_t (*send_packets)(void *driver, const struct address *to, const uint8_t *bytes,
+                           size_t size, size_t packet_size);
+    /* Opens a connection, and returns the driver's handle on it. See agent/link/driver.h. */
+    void *(*dial)(void *driver, struct link *link, const struct address *to);
+    /* The link has frames: take them with link_next_frame() until it gives NULL. */
+    void (*flush)(void *driver, void *connection);
+    /* Drops the connection. The driver says no more of its link. */
+    void (*hang_up)(void *driver, void *connection);
+    /* Jobs run one after the other. */
+    void (*start_job)(void *driver, struct job *job);
+};
+
+/* What outlasts a restart, if the state folder does. The core raises these, and the driver stores
+ * them a moment later: they save time, and safety may not rest on them. */
+struct remembered {
+    uint64_t generation; /* raised at every start; record versions begin above the last run's */
+    uint64_t term;       /* the highest seen */
+};
+
+struct env {
+    struct timers timers;   /* the driver sets timers.now_us before each event, and runs them */
+    int64_t wall_offset_us; /* added to that, the time since 1970: only for showing; it may jump */
+    struct random random;
+    struct log log;
+    struct boot_id boot;
+    struct remembered remembered;
+    const struct config *config; /* replaced on a reload, so keep no pointer into it */
+    const struct effects *effects;
+    void *driver;
+};
+
+static inline int64_t env_now_us(const struct env *env)
+{
+    return env->timers.now_us;
+}

@@ -1,0 +1,38 @@
+/* The event loop. A turn waits for input, handles all of it, and then runs the timers, so work put
+ * off with a delay of 0 is done once for the whole turn. */
+#pragma once
+
+#include <event2/event.h>
+#include <event2/event_struct.h>
+
+#include "agent/env.h"
+
+struct loop {
+    struct event_base *base;
+    struct env *env;
+    struct event alarm;
+    int64_t alarm_us;
+};
+
+bool loop_init(struct loop *loop, struct env *env, struct error *error);
+void loop_free(struct loop *loop);
+void loop_turn(struct loop *loop);
+/* Brings the env's time up to date. Watches do it; any other libevent callback does it first. */
+void loop_read_clock(struct loop *loop);
+
+/* Readiness of a descriptor, level-triggered. It lives inside its owner, who closes the descriptor
+ * after watch_stop(). */
+struct watch {
+    struct loop *loop;
+    struct event event;
+    int fd;
+    short events;
+    void (*ready)(void *context, short events);
+    void *context;
+};
+
+void watch_init(struct watch *watch, struct loop *loop, int fd, void (*ready)(void *, short),
+                void *context);
+/* EV_READ, EV_WRITE, both or 0. It costs nothing if that is no change. */
+void watch_set(struct watch *watch, short events);
+void watch_stop(struct watch *watch);

@@ -1,0 +1,18 @@
+/* Reports: what the agent knows, as the JSON that the command line prints and the page draws. Each
+ * is a file in reports/, and a line in the table in reports.c. */
+#pragma once
+
+#include <jansson.h>
+
+#include "agent/local/service.h"
+
+/* Returns a new object, or NULL with the reason. `request` holds its arguments, such as "group". */
+typedef json_t *report_maker(struct agent *agent, const json_t *request, struct error *error);
+
+/* NULL if there is none of that name. */
+report_maker *reports_find(const char *name);
+/* Answers each report's name on the control socket. */
+extern const struct service reports_service;
+
+report_maker report_status;
+report_maker report_metrics;

@@ -1,0 +1,54 @@
+/* Forwarding tables: this host's place in each group's tree. They are all that forwarding knows of
+ * plans, and they stay while there is no coordinator. */
+#pragma once
+
+#include "agent/gossip/roles.h"
+#include "agent/link/links.h"
+
+#define NO_NODE UINT32_MAX
+
+struct tree_node {
+    char name[HOST_NAME_SIZE];
+    struct boot_id boot;
+    uint32_t max_degree;
+    uint32_t roles;         /* enum role */
+    uint32_t parent;        /* or NO_NODE for the root */
+    int64_t cost, delay_us; /* of the link to the parent */
+};
+
+/* Never changed once made, and shared by reference. */
+struct tree {
+    uint32_t references;
+    char group[GROUP_NAME_SIZE];
+    /* Of the plan that last changed it, roles included. It rises from tree to tree on a host, and
+     * two hosts with the same epoch have the same tree. */
+    uint64_t epoch;
+    struct tree_node *nodes;
+    uint32_t node_count;
+};
+
+struct tree *tree_retain(struct tree *tree);
+void tree_release(struct tree *tree);
+/* The node of that agent, or NO_NODE. */
+uint32_t tree_find(const struct tree *tree, const struct boot_id *boot);
+/* The neighbour of `from` on the way to `to`, which is another node. */
+uint32_t tree_toward(const struct tree *tree, uint32_t from, uint32_t to);
+
+struct table {
+    struct tree *tree;
+    uint32_t self;
+    const uint32_t *neighbours; /* nodes; never more than this host's limit */
+    uint32_t neighbour_count;
+};
+
+struct tables;
+
+/* A table was installed, or with NULL, this host left the tree. Links to new neighbours have had
+ * their chance to open, and those to old ones stay a few seconds more; any may be down. The table
+ * is valid until the next call for its group. */
+typedef void table_listener(void *context, const char *group, const struct table *table);
+
+void tables_listen(struct tables *tables, enum link_user user, table_listener *listener,
+                   void *context);
+/* NULL if this host is not on the group's tree. A host alone in a group has a tree of one. */
+const struct table *tables_find(const struct tables *tables, const char *group);

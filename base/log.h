@@ -1,0 +1,27 @@
+/* Log lines, with a cap on their rate for each place that writes them, so that one noisy peer
+ * neither fills the disk nor hides other news. Control characters never reach the sink. */
+#pragma once
+
+#include <stdint.h>
+
+#include "base/error.h"
+#include "base/memory.h"
+
+/* The values are syslog's priorities. */
+enum log_level {
+    LEVEL_ERROR = 3,
+    LEVEL_WARNING = 4,
+    LEVEL_INFO = 6,
+    LEVEL_DEBUG = 7
+};
+
+struct log {
+    void (*sink)(void *context, enum log_level level, const char *line); /* NULL for silence */
+    void *context;
+    enum log_level most_detail; /* LEVEL_DEBUG lines have no cap */
+    const int64_t *now_us;
+    ARRAY(struct log_allowance) allowances;
+};
+
+void log_free(struct log *log);
+void log_write(struct log *log, enum log_level level, const char *format, ...) PRINTF_LIKE(3, 4);

@@ -1,0 +1,88 @@
+#include "base/timers.h"
+
+#include "base/units.h"
+
+static bool is_before(const struct timer *a, const struct timer *b)
+{
+    return a->due_us != b->due_us ? a->due_us < b->due_us : a->order < b->order;
+}
+
+static void put(struct timers *timers, struct timer *timer, size_t place)
+{
+    timers->heap.items[place - 1] = timer;
+    timer->place = place;
+}
+
+/* Moves `timer` up or down from the hole at `place` to where it belongs. */
+static void settle(struct timers *timers, struct timer *timer, size_t place)
+{
+    struct timer **heap = timers->heap.items;
+    for (; place > 1 && is_before(timer, heap[place / 2 - 1]); place /= 2)
+        put(timers, heap[place / 2 - 1], place);
+    for (size_t child; (child = 2 * place) <= timers->heap.count; place = child) {
+        if (child < timers->heap.count && is_before(heap[child], heap[child - 1]))
+            child++;
+        if (!is_before(heap[child - 1], timer))
+            break;
+        put(timers, heap[child - 1], place);
+    }
+    put(timers, timer, place);
+}
+
+void timers_free(struct timers *timers)
+{
+    free(timers->heap.items);
+    *timers = (struct timers){0};
+}
+
+int64_t timers_deadline_us(const struct timers *timers)
+{
+    return timers->heap.count ? timers->heap.items[0]->due_us : NEVER_US;
+}
+
+void timers_run(struct timers *timers)
+{
+    while (timers_deadline_us(timers) <= timers->now_us) {
+        struct timer *timer = timers->heap.items[0];
+        timer_stop(timer);
+        timer->fire(timer->context);
+    }
+}
+
+void timer_init(struct timer *timer, struct timers *timers, void (*fire)(void *), void *context)
+{
+    *timer = (struct timer){.timers = timers, .fire = fire, .context = context};
+}
+
+void timer_start(struct timer *timer, int64_t delay_us)
+{
+    struct timers *timers = timer->timers;
+    if (delay_us >= NEVER_US - timers->now_us) {
+        timer_stop(timer);
+        return;
+    }
+    timer->due_us = timers->now_us + MAX(delay_us, 0);
+    timer->order = timers->started++;
+    if (!timer->place) {
+        ARRAY_PUSH(timers->heap, timer);
+        timer->place = timers->heap.count;
+    }
+    settle(timers, timer, timer->place);
+}
+
+void timer_within(struct timer *timer, int64_t delay_us)
+{
+    if (!timer->place || timer->due_us - timer->timers->now_us > delay_us)
+        timer_start(timer, delay_us);
+}
+
+void timer_stop(struct timer *timer)
+{
+    if (!timer->place)
+        return;
+    struct timers *timers = timer->timers;
+    struct timer *last = timers->heap.items[--timers->heap.count];
+    if (last != timer)
+        settle(timers, last, timer->place);
+    timer->place = 0;
+}

@@ -1,0 +1,41 @@
+#include "config/config.h"
+
+#include <string.h>
+
+#include "base/units.h"
+
+struct config *config_new(void)
+{
+    struct config *config = memory_new(1, sizeof *config);
+    config->listen = (struct address){.family = ADDRESS_IPV4, .port = DEFAULT_PORT};
+    config->key_file = memory_string("/etc/coppice/cluster.key");
+    config->max_degree = 4;
+    config->relay = true;
+    config->coordinator_priority = 100;
+    config->control_socket = memory_string(DEFAULT_CONTROL_SOCKET);
+    config->state_dir = memory_string("/var/lib/coppice");
+    config->replan_threshold = 0.05;
+    config->retention_bytes = 64 * MIB;
+    config->slow_timeout_us = 5 * SECOND_US;
+    return config;
+}
+
+void config_free(struct config *config)
+{
+    if (!config)
+        return;
+    explicit_bzero(&config->keys, sizeof config->keys);
+    free(config->seeds.items);
+    free(config->key_file);
+    free(config->control_socket);
+    free(config->state_dir);
+    free(config->host_costs.items);
+    free(config->zone_costs.items);
+    free(config->groups.items);
+    free(config->bridges.items);
+    free(config->multicast_ranges.items);
+    for (size_t i = 0; i < config->files.count; i++)
+        free(config->files.items[i].directory);
+    free(config->files.items);
+    free(config);
+}

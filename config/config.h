@@ -1,0 +1,87 @@
+/* The agent's settings: a YAML file, checked whole, as one struct. */
+#pragma once
+
+#include "base/address.h"
+#include "base/error.h"
+#include "base/memory.h"
+#include "proto/key.h"
+#include "proto/limits.h"
+
+enum {
+    DNS_NAME_SIZE = 254,
+    INTERFACE_NAME_SIZE = 16
+};
+
+/* A DNS name or a numeric address (without brackets), and a port. */
+struct endpoint {
+    char host[DNS_NAME_SIZE];
+    uint16_t port;
+};
+
+struct config_cost {
+    char name[HOST_NAME_SIZE]; /* of a host or a zone */
+    int64_t cost;              /* times COST_SCALE, or COST_NEVER */
+};
+
+enum optimize {
+    OPTIMIZE_UNSET,
+    OPTIMIZE_COST,
+    OPTIMIZE_LATENCY
+};
+
+struct config_group {
+    char name[GROUP_NAME_SIZE];
+    enum optimize optimize;
+    bool join;
+};
+
+struct config_bridge {
+    char group[GROUP_NAME_SIZE];
+    bool listens; /* `listen` or `send` */
+    struct address address;
+    char interface[INTERFACE_NAME_SIZE]; /* "" for the kernel's choice */
+    uint8_t ttl;                         /* of multicast that it sends; 1 by default */
+};
+
+struct config_range {
+    struct address prefix;
+    uint8_t bits;
+};
+
+struct config_files {
+    char group[GROUP_NAME_SIZE];
+    char *directory;
+};
+
+/* Paths are absolute. */
+struct config {
+    char name[HOST_NAME_SIZE];
+    struct address listen;
+    struct endpoint advertise; /* with an empty host when it is to be found */
+    ARRAY(struct endpoint) seeds;
+    char *key_file;
+    struct keys keys; /* what key_file holds */
+    uint32_t max_degree;
+    bool relay;
+    char zone[HOST_NAME_SIZE];
+    uint32_t coordinator_priority;
+    char *control_socket, *state_dir;
+    struct address http;     /* ADDRESS_NONE when off */
+    double replan_threshold; /* 0.05 for 5% */
+    size_t retention_bytes;
+    int64_t slow_timeout_us; /* or NEVER_US */
+    ARRAY(struct config_cost) host_costs, zone_costs;
+    ARRAY(struct config_group) groups;
+    ARRAY(struct config_bridge) bridges;
+    char multicast_interface[INTERFACE_NAME_SIZE]; /* "" when ip_multicast is off */
+    ARRAY(struct config_range) multicast_ranges;
+    ARRAY(struct config_files) files;
+};
+
+/* Every default that needs no look at the machine: the name is empty, and there are no keys. */
+struct config *config_new(void);
+/* Reads the file and its key file. NULL, with file, line, column and the mend, if either is wrong.
+ */
+struct config *config_load(const char *path, struct error *error);
+/* Accepts NULL. */
+void config_free(struct config *config);

@@ -1,0 +1,41 @@
+#include "proto/batch.h"
+
+enum {
+    NUMBER_AT = 16,
+    FIRST_AT = 20,
+    COUNT_AT = 28
+};
+
+void batch_put_header(uint8_t *body, const struct batch_header *header)
+{
+    memcpy(body, header->stream.origin.bytes, sizeof header->stream.origin.bytes);
+    wire_put32(body + NUMBER_AT, header->stream.number);
+    wire_put64(body + FIRST_AT, header->first);
+    wire_put32(body + COUNT_AT, header->count);
+}
+
+bool batch_get_header(const uint8_t *body, size_t body_size, struct batch_header *header)
+{
+    if (body_size < BATCH_HEADER_BYTES || body_size > MOST_BATCH_BYTES)
+        return false;
+    memcpy(header->stream.origin.bytes, body, sizeof header->stream.origin.bytes);
+    header->stream.number = wire_get32(body + NUMBER_AT);
+    header->first = wire_get64(body + FIRST_AT);
+    header->count = wire_get32(body + COUNT_AT);
+    return header->count >= 1 && header->count <= body_size - BATCH_HEADER_BYTES &&
+           header->first <= INT64_MAX - header->count;
+}
+
+bool batch_is_whole(const uint8_t *body, size_t body_size)
+{
+    struct batch_header header;
+    if (!batch_get_header(body, body_size, &header))
+        return false;
+    const uint8_t *at = body + BATCH_HEADER_BYTES, *end = body + body_size;
+    size_t size;
+    for (uint32_t i = 0; i < header.count; i++) {
+        if (!batch_get_message(&at, end, &size))
+            return false;
+    }
+    return at == end;
+}

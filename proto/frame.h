@@ -1,0 +1,74 @@
+/* What travels on a link and on the control socket: a byte for the type, three for the size of the
+ * body, and the body. In memory a frame is one chunk, header included, and is passed on as it is.
+ */
+#pragma once
+
+#include "base/chunk.h"
+#include "base/wire.h"
+#include "proto/limits.h"
+
+enum {
+    FRAME_HEADER_BYTES = 4,
+    MOST_FRAME_BODY_BYTES = 2 * MOST_MESSAGE_BYTES
+};
+
+/* The numbers are the wire protocol: add to them, and never change one. */
+enum frame_type {
+    /* Links: 1 to 15. */
+    FRAME_HELLO = 1,
+    FRAME_GOODBYE = 2,
+    FRAME_HEARTBEAT = 3,
+
+    /* Gossip: 16 to 31. */
+
+    /* Plans: 32 to 47. */
+
+    /* Streams: 48 to 63. Batches travel on the control socket too. */
+    FRAME_BATCH = 48,
+
+    /* Datagrams: 64 to 79. */
+
+    /* Files: 80 to 95. */
+
+    /* The control socket alone: from 128. */
+    FRAME_JSON = 128,
+};
+
+/* The first byte of a UDP packet between agents. */
+enum packet_type {
+    PACKET_GOSSIP = 1,
+    PACKET_REALTIME = 2
+};
+
+static inline void frame_put_header(uint8_t *header, enum frame_type type, size_t body_size)
+{
+    wire_put32(header, (uint32_t)type << 24 | (uint32_t)body_size);
+}
+
+static inline size_t frame_declared_size(const uint8_t *header)
+{
+    return wire_get32(header) & 0xffffff;
+}
+
+/* With the header written, and the body left to the caller. */
+static inline struct chunk *frame_new(enum frame_type type, size_t body_size)
+{
+    struct chunk *frame = chunk_new(FRAME_HEADER_BYTES + body_size);
+    frame_put_header(frame->bytes, type, body_size);
+    return frame;
+}
+
+static inline enum frame_type frame_type(const struct chunk *frame)
+{
+    return frame->bytes[0];
+}
+
+static inline uint8_t *frame_body(struct chunk *frame)
+{
+    return frame->bytes + FRAME_HEADER_BYTES;
+}
+
+static inline size_t frame_body_size(const struct chunk *frame)
+{
+    return frame->size - FRAME_HEADER_BYTES;
+}

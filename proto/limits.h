@@ -1,0 +1,38 @@
+/* The stated limits and the fixed values that every part agrees on. */
+#pragma once
+
+#include <stdint.h>
+
+enum {
+    MOST_HOSTS = 5000,
+    MOST_GROUPS = 1024,
+    MOST_STREAMS = 65536, /* live ones, on one host */
+    MOST_LOCAL_CLIENTS = 1024,
+    MOST_KEYS = 8,
+    MOST_MESSAGE_BYTES = 1024 * 1024,
+    MOST_DATAGRAM_BYTES = 65507,
+    MOST_CONFIG_BYTES = 1024 * 1024,
+    MOST_HOST_NAME_BYTES = 63, /* a zone's name too */
+    MOST_GROUP_NAME_BYTES = 128,
+
+    /* Buffers for those names, with the NUL. */
+    HOST_NAME_SIZE = MOST_HOST_NAME_BYTES + 1,
+    GROUP_NAME_SIZE = MOST_GROUP_NAME_BYTES + 1,
+
+    /* Two agents talk if their ranges meet. Unknown fields, frames and packets are skipped, so most
+     * additions need no new version. */
+    PROTOCOL_VERSION = 1,
+    OLDEST_PROTOCOL_VERSION = 1,
+
+    DEFAULT_PORT = 7950,
+};
+
+#define DEFAULT_CONTROL_SOCKET "/run/coppice/control.sock"
+
+/* The group whose tree spans every host. */
+#define GROUP_ALL "all"
+
+/* Costs are kept in thousandths, so a measured cost is a round trip in microseconds. */
+#define COST_SCALE 1000
+#define MOST_COST (INT64_C(1000000) * COST_SCALE)
+#define COST_NEVER INT64_MAX

@@ -1,0 +1,31 @@
+#include "proto/names.h"
+
+#include "base/text.h"
+
+static bool check(const char *name, const char *kind, size_t most_bytes, struct error *error)
+{
+    struct error unwanted;
+    if (!error)
+        error = &unwanted;
+    size_t size = strlen(name);
+    if (size == 0)
+        return error_set(error, "a %s name may not be empty", kind);
+    if (size > most_bytes)
+        return error_set(error, "a %s name has at most %zu bytes, and this one has %zu", kind,
+                         most_bytes, size);
+    if (!text_is_printable(name))
+        return error_set(error, "a %s name must be UTF-8 without control characters", kind);
+    if (name[0] == ' ' || name[size - 1] == ' ')
+        return error_set(error, "a %s name may not begin or end with a space", kind);
+    return true;
+}
+
+bool name_check_host(const char *name, struct error *error)
+{
+    return check(name, "host", MOST_HOST_NAME_BYTES, error);
+}
+
+bool name_check_group(const char *name, struct error *error)
+{
+    return check(name, "group", MOST_GROUP_NAME_BYTES, error);
+}

@@ -1,0 +1,7 @@
+/* What every NAME_fuzz.c defines. libFuzzer calls it, and so does replay.c with inputs/NAME/. */
+#pragma once
+
+#include <stddef.h>
+#include <stdint.h>
+
+int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size);

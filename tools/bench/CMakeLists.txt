@@ -1,0 +1,10 @@
+# Each NAME.c here is a program, bench-NAME, that the benchmark scripts run.
+coppice_sources(sources .)
+foreach(source ${sources})
+    get_filename_component(name ${source} NAME_WE)
+    add_executable(bench-${name} ${source})
+    target_link_libraries(bench-${name} PRIVATE solver PkgConfig::SSL PkgConfig::CRYPTO)
+    if(TARGET client)
+        target_link_libraries(bench-${name} PRIVATE client)
+    endif()
+endforeach()

@@ -1,0 +1,30 @@
+/* Commands that ask the agent for a report and print it. */
+#pragma once
+
+#include <jansson.h>
+
+#include "tools/cli/command.h"
+
+#define JSON_OPTION                                                                                \
+    {                                                                                              \
+        "json", NULL, "print JSON"                                                                 \
+    }
+
+/* Sends {"request": name} with the members of `arguments`, which it takes over and which may be
+ * NULL. Returns the answer; or complains, sets `*code` and returns NULL. */
+json_t *report_fetch(const struct invocation *invocation, const char *name, json_t *arguments,
+                     enum exit_code *code);
+/* Fetches it, and prints it as JSON with --json, or else through `print`. */
+enum exit_code report_show(const struct invocation *invocation, const char *name, json_t *arguments,
+                           void (*print)(const json_t *report));
+/* For a request with many answers: calls `print` and flushes for each, until the agent goes. */
+enum exit_code report_follow(const struct invocation *invocation, const char *name,
+                             json_t *arguments, void (*print)(const json_t *event));
+/* On one line. */
+void report_print_json(const json_t *report);
+
+/* A member of an object; "" or 0 where it is missing. */
+const char *report_text(const json_t *object, const char *key);
+double report_number(const json_t *object, const char *key);
+/* Whether standard output is a terminal that wants colour. */
+bool report_in_colour(void);
