@@ -5,3 +5,21 @@
 #include "solver/readers/instance.h"
 
 bool stp_read(char *text, struct instance *instance, struct error *error);
+bool tsplib_read(char *text, struct instance *instance, struct error *error);
+/* The output of `coppice links --json`. */
+bool links_read(char *text, struct instance *instance, struct error *error);
+
+/* Separated text: of whichever shape it has, or as a matrix, or as an edge list. */
+bool table_read(char *text, struct instance *instance, struct error *error);
+bool table_read_matrix(char *text, struct instance *instance, struct error *error);
+bool table_read_edges(char *text, struct instance *instance, struct error *error);
+
+/* The bare numbers of the classic benchmark sets. "NODES EDGES", the edges as "U V COST", and
+ * perhaps "NODE LIMIT" for each node: */
+bool classic_read_counted(char *text, struct instance *instance, struct error *error);
+/* The lower triangle without the diagonal, with line breaks anywhere: */
+bool classic_read_triangle(char *text, struct instance *instance, struct error *error);
+/* X and Y of each node, with line breaks anywhere. Costs are rounded distances: */
+bool classic_read_points(char *text, struct instance *instance, struct error *error);
+/* Which of these three the text looks like: "counted", "triangle", "points", or NULL. */
+const char *classic_format(const char *text);

@@ -8,6 +8,7 @@
 #include "base/text.h"
 #include "base/units.h"
 
+#define MOST_UNMENTIONED_NODES 1000
 #define FINEST_SCALE 1e9
 /* A product this close to a whole number differs from it only by the rounding of doubles. */
 #define ROUNDING_NOISE 1e-14
@@ -87,6 +88,14 @@ bool instance_number_nodes(struct instance *instance, size_t count, struct error
         instance_node(instance, name, error);
     }
     return true;
+}
+
+bool instance_declare_nodes(struct instance *instance, size_t count, const char *rest,
+                            struct error *error)
+{
+    if (count > MOST_UNMENTIONED_NODES && strnlen(rest, count) < count)
+        return error_set(error, "the file is too short for %zu nodes; is it complete?", count);
+    return instance_number_nodes(instance, count, error);
 }
 
 bool instance_link(struct instance *instance, uint32_t from, uint32_t to, double cost,

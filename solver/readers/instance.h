@@ -60,6 +60,10 @@ struct instance_node *instance_node(struct instance *instance, const char *name,
                                     struct error *error);
 /* Gives an empty instance the nodes "1" to `count`. */
 bool instance_number_nodes(struct instance *instance, size_t count, struct error *error);
+/* The same for a count that a file declares, before the text `rest`. A large count that this text
+ * is too short to fill is refused, so that memory stays in proportion to the file. */
+bool instance_declare_nodes(struct instance *instance, size_t count, const char *rest,
+                            struct error *error);
 
 /* Fails on a cost out of range or too many links. A link from a node to itself is dropped. */
 bool instance_link(struct instance *instance, uint32_t from, uint32_t to, double cost,

@@ -38,7 +38,7 @@ static bool read_graph_line(struct stp *stp, const char *key)
         if (stp->instance->nodes.count)
             return error_set(stp->error, "a second 'Nodes'; a file holds one graph");
         return scanner_whole(scanner, "Nodes", 1, COPPICE_MOST_NODES, &count, stp->error) &&
-               instance_number_nodes(stp->instance, count, stp->error);
+               instance_declare_nodes(stp->instance, count, scanner->rest, stp->error);
     }
     if (is(key, "Edges") || is(key, "Arcs"))
         return scanner_whole(scanner, key, 0, INSTANCE_MOST_LINKS, &stp->declared, stp->error);

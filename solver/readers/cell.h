@@ -1,0 +1,22 @@
+/* What one cell of a table says: a number as people write them, nothing, or text. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+
+enum cell_kind {
+    CELL_EMPTY, /* or a word for that, such as "-" or "n/a" */
+    CELL_NUMBER,
+    CELL_TEXT
+};
+
+struct cell {
+    enum cell_kind kind;
+    double value;     /* in milliseconds, where it has a unit */
+    double unit_ms;   /* 0 for no unit */
+    char decimal;     /* the decimal mark that it shows to be in use: '.', ',' or 0 */
+    char unsure_mark; /* in 1,234 or 1.234: that mark, which `value` takes for a decimal mark */
+};
+
+struct cell cell_parse(const char *text);
+bool cell_is_unit(const char *word, size_t length);

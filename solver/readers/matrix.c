@@ -1,0 +1,318 @@
+/* A cost for each row and column. With labels on both sides, cells are matched by label, and the
+ * two sides may differ. Otherwise row i is column i. Either triangle may stand for the whole. */
+#include <math.h>
+#include <string.h>
+
+#include "base/units.h"
+#include "solver/readers/table.h"
+
+#define NO_NODE UINT32_MAX
+#define MOST_SUMMARIES 8 /* columns such as "Total", at the right */
+
+enum shape {
+    FULL,
+    LOWER, /* rows stop at the diagonal */
+    UPPER  /* rows start at the diagonal, with no empty cells before it */
+};
+
+struct matrix {
+    struct table *table;
+    size_t labels; /* 1 if each row starts with its label, else 0 */
+    size_t side;   /* the number of columns */
+    enum shape shape;
+    bool strict;             /* a triangle without its diagonal */
+    size_t row_offset;       /* 1 where that leaves the first row without a line */
+    ARRAY(uint32_t) columns; /* the node of each, or NO_NODE */
+    struct map seen_rows;
+    size_t empty_cells, zero_cells;
+};
+
+/* Labels that are numbers look like data. They show by the corner, which holds no number, and by
+ * being the same down the side as along the top. That leaves a symmetric matrix with an empty
+ * diagonal, whose first row is hardly 1, 2, 3. */
+static bool has_numbers_as_labels(const struct table *table)
+{
+    const struct grid_row *top = &table->rows[0];
+    enum cell_kind corner = table_cell(table, top, 0).kind;
+    if (table->heading || corner == CELL_NUMBER || table->row_count < 3)
+        return false;
+    struct map labels = {0};
+    bool counting = true, diagonal = false, same = top->filled == table->row_count;
+    for (size_t i = 1; i < top->filled; i++)
+        map_put_name(&labels, table_text(table, top, i), &labels);
+    for (size_t i = 1; same && i < table->row_count; i++) {
+        const struct grid_row *row = &table->rows[i];
+        same = map_remove_name(&labels, table_text(table, row, 0)) != NULL;
+        counting &=
+            i == 1 || table_cell(table, row, 0).value == table_cell(table, row - 1, 0).value + 1;
+        diagonal |= table_cell(table, row, i).kind == CELL_NUMBER;
+    }
+    map_free(&labels);
+    return same && (corner == CELL_TEXT || diagonal || (counting && table->row_count > 3));
+}
+
+static void find_labels(struct matrix *matrix)
+{
+    struct table *table = matrix->table;
+    size_t labelled = 0;
+    if (has_numbers_as_labels(table)) {
+        instance_note(table->instance, "the first row and column are taken for labels");
+        table->heading = table->rows++;
+        labelled = --table->row_count;
+    }
+    for (size_t i = 0; i < table->row_count; i++)
+        labelled += table_cell(table, &table->rows[i], 0).kind == CELL_TEXT;
+    matrix->labels = 2 * labelled > table->row_count ||
+                     (table->heading && !*table_text(table, table->heading, 0));
+}
+
+static size_t filled(const struct matrix *matrix, size_t row)
+{
+    return matrix->table->rows[row].filled - matrix->labels;
+}
+
+static size_t width(const struct matrix *matrix, size_t row)
+{
+    return matrix->table->rows[row].width - matrix->labels;
+}
+
+static size_t widest(const struct matrix *matrix)
+{
+    size_t most = 0;
+    for (size_t i = 0; i < matrix->table->row_count; i++)
+        most = MAX(most, filled(matrix, i));
+    return most;
+}
+
+/* Whether the rows have `first` values, then each one more or, for a `step` of -1, one fewer. */
+static bool is_stepped(const struct matrix *matrix, size_t first, int step)
+{
+    for (size_t i = 0; i < matrix->table->row_count; i++) {
+        size_t wanted = first + i * (size_t)step;
+        if (filled(matrix, i) > wanted || width(matrix, i) < wanted)
+            return false;
+    }
+    return true;
+}
+
+/* Whether some row has a cost where a triangle with its diagonal would have none. */
+static bool lacks_diagonal(const struct matrix *matrix, enum shape shape)
+{
+    const struct table *table = matrix->table;
+    for (size_t i = 0; i < table->row_count; i++) {
+        if (table_cell(table, &table->rows[i], matrix->labels + (shape == LOWER ? i : 0)).value !=
+            0)
+            return true;
+    }
+    return false;
+}
+
+static void shape_with_heading(struct matrix *matrix)
+{
+    bool short_rows = false;
+    for (size_t i = 0; i < matrix->table->row_count; i++)
+        short_rows |= width(matrix, i) < matrix->side;
+    if (!short_rows || matrix->table->row_count + 1 < matrix->side)
+        return;
+    if (is_stepped(matrix, 0, 1) || is_stepped(matrix, 1, 1)) {
+        matrix->shape = LOWER;
+    } else if (is_stepped(matrix, matrix->side, -1) || is_stepped(matrix, matrix->side - 1, -1)) {
+        matrix->shape = UPPER;
+        matrix->strict = filled(matrix, 0) < matrix->side;
+    }
+}
+
+/* An upper triangle in its place, whose last row is all empty and so is not there. */
+static bool is_padded_upper(const struct matrix *matrix)
+{
+    const struct table *table = matrix->table;
+    for (size_t i = 0; i < table->row_count; i++) {
+        for (size_t k = 0; k <= i; k++) {
+            if (*table_text(table, &table->rows[i], matrix->labels + k))
+                return false;
+        }
+    }
+    return widest(matrix) == table->row_count + 1;
+}
+
+static bool shape_without_heading(struct matrix *matrix)
+{
+    const struct table *table = matrix->table;
+    size_t rows = table->row_count;
+    if (is_stepped(matrix, 1, 1))
+        matrix->shape = LOWER;
+    else if (is_stepped(matrix, rows, -1) && filled(matrix, rows - 1) == 1)
+        matrix->shape = UPPER;
+    matrix->strict =
+        matrix->shape != FULL && !matrix->labels && lacks_diagonal(matrix, matrix->shape);
+    matrix->row_offset = matrix->strict && matrix->shape == LOWER;
+    matrix->side = rows + (matrix->strict || (!matrix->labels && is_padded_upper(matrix)));
+    if (matrix->strict)
+        instance_note(table->instance, "read as a triangle of %zu nodes without its diagonal",
+                      matrix->side);
+    if (matrix->shape == FULL &&
+        (filled(matrix, 0) > matrix->side || width(matrix, 0) < matrix->side))
+        return error_set(table->error,
+                         "line %zu: %zu values in a row, but %zu rows; a matrix without a heading "
+                         "must be square. For anything else, see --format",
+                         table->rows[0].line, filled(matrix, 0), rows);
+    return true;
+}
+
+/* The heading starts with a corner cell, unless a row bears the name of that cell. */
+static size_t corner_cells(const struct matrix *matrix)
+{
+    const char *corner = table_text(matrix->table, matrix->table->heading, 0);
+    return matrix->labels && (!*corner || !table_has_row(matrix->table, corner));
+}
+
+static bool add_column(struct matrix *matrix, const char *label)
+{
+    struct table *table = matrix->table;
+    if (instance_find(table->instance, label))
+        return error_set(table->error, "the label '%s' is there twice", label);
+    const struct instance_node *node = instance_node(table->instance, label, table->error);
+    if (node)
+        ARRAY_PUSH(matrix->columns, node->index);
+    return node != NULL;
+}
+
+static bool columns_from_heading(struct matrix *matrix)
+{
+    struct table *table = matrix->table;
+    const struct grid_row *heading = table->heading;
+    for (size_t i = corner_cells(matrix); i < heading->filled; i++) {
+        const char *label = table_text(table, heading, i);
+        bool summary = i + MOST_SUMMARIES >= heading->filled && table_is_summary(label) &&
+                       (i + 1 == heading->filled || !table_has_row(table, label));
+        if (summary)
+            instance_note(table->instance, "the column '%s' is no node, and is skipped", label);
+        if (summary || !*label)
+            ARRAY_PUSH(matrix->columns, NO_NODE);
+        else if (!add_column(matrix, label))
+            return error_prefix(table->error, "line %zu: ", heading->line);
+    }
+    matrix->side = matrix->columns.count;
+    shape_with_heading(matrix);
+    if (!matrix->labels && table->row_count != matrix->side)
+        return error_set(table->error,
+                         "line %zu: the heading has %zu labels, but %zu rows follow; label the "
+                         "rows too, or for an edge list name the columns from, to and cost",
+                         heading->line, matrix->side, table->row_count);
+    return true;
+}
+
+static bool columns_from_rows(struct matrix *matrix)
+{
+    struct table *table = matrix->table;
+    if (!shape_without_heading(matrix))
+        return false;
+    for (size_t i = 0; matrix->labels && i < matrix->side; i++) {
+        if (!add_column(matrix, table_text(table, &table->rows[i], 0)))
+            return error_prefix(table->error, "line %zu: ", table->rows[i].line);
+    }
+    for (uint32_t i = 0; !matrix->labels && i < matrix->side; i++)
+        ARRAY_PUSH(matrix->columns, i);
+    return matrix->labels || instance_number_nodes(table->instance, matrix->side, table->error);
+}
+
+static bool read_cell(struct matrix *matrix, const struct grid_row *row, size_t cell, uint32_t from,
+                      uint32_t to)
+{
+    struct table *table = matrix->table;
+    double cost;
+    if (from == to || to == NO_NODE)
+        return true;
+    if (!table_cost(table, row, cell, &cost))
+        return false;
+    matrix->empty_cells += isnan(cost) != 0;
+    matrix->zero_cells += cost == 0;
+    return isnan(cost) || cost == 0 || instance_link(table->instance, from, to, cost, table->error);
+}
+
+static bool read_cells(struct matrix *matrix, size_t i, uint32_t node)
+{
+    struct table *table = matrix->table;
+    size_t first = matrix->shape == UPPER ? MIN(i + matrix->strict, matrix->side) : 0;
+    size_t room = matrix->side - first;
+    if (filled(matrix, i) > room || (matrix->shape == FULL && width(matrix, i) < room))
+        return error_set(table->error, "%zu values for %zu columns; %s", width(matrix, i), room,
+                         filled(matrix, i) > room
+                             ? "put quotes around a name or number that holds the separator"
+                             : "write a missing value as an empty cell or as -");
+    for (size_t k = 0; k < MIN(width(matrix, i), room); k++) {
+        if (!read_cell(matrix, &table->rows[i], matrix->labels + k, node,
+                       matrix->columns.items[first + k]))
+            return false;
+    }
+    return true;
+}
+
+static bool read_row(struct matrix *matrix, size_t i)
+{
+    struct table *table = matrix->table;
+    const struct grid_row *row = &table->rows[i];
+    if (!matrix->labels) {
+        uint32_t node = matrix->columns.items[i + matrix->row_offset];
+        return node == NO_NODE || read_cells(matrix, i, node);
+    }
+    const char *label = table_text(table, row, 0);
+    if (table_repeats_heading(table, row))
+        return true;
+    if (!instance_find(table->instance, label) && (row->filled == 1 || table_is_summary(label))) {
+        instance_note(table->instance, "line %zu is no node's row, and is skipped", row->line);
+        return true;
+    }
+    struct instance_node *node = instance_node(table->instance, label, table->error);
+    if (node && map_put_name(&matrix->seen_rows, label, node))
+        return error_set(table->error, "a second row for '%s'", label);
+    return node && read_cells(matrix, i, node->index);
+}
+
+/* A label on one side only may be a second spelling, so it is named. */
+static bool compare_sides(const struct matrix *matrix, size_t column_nodes)
+{
+    struct instance *instance = matrix->table->instance;
+    size_t one_sided = 0;
+    const char *example = NULL;
+    for (size_t i = 0; i < instance->nodes.count; i++) {
+        const char *name = instance->nodes.items[i]->name;
+        if (i >= column_nodes || !map_get_name(&matrix->seen_rows, name)) {
+            one_sided++;
+            example = name;
+        }
+    }
+    if (one_sided == instance->nodes.count && matrix->seen_rows.count == column_nodes && example)
+        return error_set(matrix->table->error,
+                         "line %zu: no row has a column's label ('%s', '%s'); spell them alike",
+                         matrix->table->rows[0].line, instance->nodes.items[0]->name, example);
+    if (one_sided)
+        instance_note(instance, "nodes with only a row or only a column: %zu, such as '%s'",
+                      one_sided, example);
+    return true;
+}
+
+static bool read_rows(struct matrix *matrix)
+{
+    struct table *table = matrix->table;
+    size_t column_nodes = table->instance->nodes.count;
+    for (size_t i = 0; i < table->row_count; i++) {
+        if (!read_row(matrix, i))
+            return error_prefix(table->error, "line %zu: ", table->rows[i].line);
+    }
+    if (matrix->empty_cells || matrix->zero_cells)
+        instance_note(table->instance, "cells without a value: %zu empty, %zu zero",
+                      matrix->empty_cells, matrix->zero_cells);
+    return !matrix->labels || compare_sides(matrix, column_nodes);
+}
+
+bool matrix_read(struct table *table)
+{
+    struct matrix matrix = {.table = table};
+    find_labels(&matrix);
+    bool done = (table->heading ? columns_from_heading(&matrix) : columns_from_rows(&matrix)) &&
+                read_rows(&matrix);
+    free(matrix.columns.items);
+    map_free(&matrix.seen_rows);
+    return done;
+}

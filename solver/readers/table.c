@@ -1,0 +1,253 @@
+/* Finds the data in separated text, and tells a matrix from an edge list. The rule throughout:
+ * what is skipped or assumed gets a note, and what could mean two things gets an error. */
+#include "solver/readers/table.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "base/units.h"
+#include "solver/readers/formats.h"
+
+enum {
+    EDGE_COLUMNS = 3, /* from, to, cost */
+    THOUSAND = 1000
+};
+
+const char *table_text(const struct table *table, const struct grid_row *row, size_t column)
+{
+    return grid_cell(&table->grid, row, column);
+}
+
+struct cell table_cell(const struct table *table, const struct grid_row *row, size_t column)
+{
+    return cell_parse(table_text(table, row, column));
+}
+
+bool table_is_summary(const char *label)
+{
+    static const char *const words[] = {"total", "totals", "grand total", "sum", "mean",
+                                        "avg",   "median", "average",     "min", "max"};
+    for (size_t i = 0; i < COUNT_OF(words); i++) {
+        if (strcasecmp(label, words[i]) == 0)
+            return true;
+    }
+    return false;
+}
+
+bool table_repeats_heading(const struct table *table, const struct grid_row *row)
+{
+    if (!table->heading || row->filled != table->heading->filled)
+        return false;
+    for (size_t i = 0; i < row->filled; i++) {
+        if (strcmp(table_text(table, row, i), table_text(table, table->heading, i)) != 0)
+            return false;
+    }
+    return true;
+}
+
+bool table_has_row(const struct table *table, const char *label)
+{
+    for (size_t i = 0; i < table->row_count; i++) {
+        if (strcmp(table_text(table, &table->rows[i], 0), label) == 0 &&
+            !table_repeats_heading(table, &table->rows[i]))
+            return true;
+    }
+    return false;
+}
+
+/* Settles whether the mark in 1,234 or 1.234 groups thousands, by the table's other numbers. */
+static bool settle_mark(const struct table *table, struct cell *cell)
+{
+    bool point = cell->unsure_mark == '.';
+    if (table->has_decimal_point != table->has_decimal_comma) {
+        cell->value *= point == table->has_decimal_point ? 1 : THOUSAND;
+        return true;
+    }
+    if (table->has_decimal_point)
+        return false;
+    return (point && table->grid.separator != ';') || !table->has_whole_numbers;
+}
+
+bool table_cost(struct table *table, const struct grid_row *row, size_t column, double *cost)
+{
+    const char *text = table_text(table, row, column);
+    struct cell cell = cell_parse(text);
+    if (cell.kind == CELL_TEXT)
+        return error_set(table->error,
+                         "'%.40s' in column %zu is not a cost; write a number such as 12.5 or "
+                         "12.5 ms, or leave the cell empty",
+                         text, column + 1);
+    if (cell.unsure_mark && !settle_mark(table, &cell))
+        return error_set(table->error,
+                         "in '%s', the '%c' could mark decimals or thousands; remove it, or add "
+                         "a 0 after the decimals",
+                         text, cell.unsure_mark);
+    table->took_bare_number |= cell.value != 0 && cell.unit_ms == 0;
+    table->took_other_unit |= cell.unit_ms != 0 && cell.unit_ms != 1;
+    if (table->took_bare_number && table->took_other_unit)
+        return error_set(table->error,
+                         "at '%s': some costs have no unit and some one other than ms; give all "
+                         "of them a unit, or none",
+                         text);
+    *cost = cell.kind == CELL_NUMBER ? cell.value : NAN;
+    return true;
+}
+
+static void survey_numbers(struct table *table)
+{
+    for (size_t i = table->rows[0].first; i < table->grid.cells.count; i++) {
+        struct cell cell = cell_parse(table->grid.cells.items[i]);
+        table->has_decimal_point |= cell.decimal == '.';
+        table->has_decimal_comma |= cell.decimal == ',';
+        table->has_whole_numbers |= cell.value != 0 && !cell.decimal && !cell.unsure_mark;
+    }
+}
+
+static size_t count_kind(const struct table *table, const struct grid_row *row, enum cell_kind kind)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < row->filled; i++)
+        count += table_cell(table, row, i).kind == kind;
+    return count;
+}
+
+static bool is_heading(const struct table *table, const struct grid_row *row)
+{
+    size_t texts = count_kind(table, row, CELL_TEXT), numbers = count_kind(table, row, CELL_NUMBER);
+    if (!*table_text(table, row, 0) && *table_text(table, row, 1))
+        return texts >= 2 && texts > numbers;
+    return numbers == 0 && texts >= MIN(EDGE_COLUMNS, table->rows[table->row_count - 1].filled);
+}
+
+/* A title may hold a number too, but it is not laid out like the rows that follow it. */
+static bool is_data(const struct table *table, const struct grid_row *row)
+{
+    const struct grid_row *last = &table->rows[table->row_count - 1];
+    size_t numbers = count_kind(table, row, CELL_NUMBER);
+    if (!numbers || is_heading(table, row))
+        return false;
+    if (table->heading && table->grid.separator != GRID_BLANKS)
+        return true;
+    if (row != last && !table->heading && is_heading(table, row + 1))
+        return false;
+    size_t texts = count_kind(table, row, CELL_TEXT);
+    return texts <= 1 || row == last || row->width == row[1].width || numbers >= texts ||
+           (table->heading && row->width == table->heading->width);
+}
+
+/* Among blanks, any sentence looks like a heading. A real one is about as wide as the data. */
+static bool heading_fits(const struct table *table, size_t first_data)
+{
+    size_t widest = 0;
+    for (size_t i = first_data; i < table->row_count; i++)
+        widest = MAX(widest, table->rows[i].filled);
+    return table->grid.separator != GRID_BLANKS ||
+           (table->heading->filled + 1 >= widest && table->heading->filled <= widest + 1);
+}
+
+static bool find_data(struct table *table)
+{
+    table->rows = table->grid.rows.items;
+    table->row_count = table->grid.rows.count;
+    size_t first = 0;
+    for (; first < table->row_count && !is_data(table, &table->rows[first]); first++) {
+        if (is_heading(table, &table->rows[first]))
+            table->heading = &table->rows[first];
+    }
+    if (first == table->row_count)
+        return error_set(table->error, "no costs found; expected a matrix, an edge list of from, "
+                                       "to and cost, STP, TSPLIB or JSON");
+    if (table->heading && !heading_fits(table, first))
+        table->heading = NULL;
+    size_t titles = table->heading ? (size_t)(table->heading - table->rows) : first;
+    if (titles)
+        instance_note(table->instance, "the table starts on line %zu; what is above is skipped",
+                      table->rows[titles].line);
+    first = titles + (table->heading != NULL);
+    table->rows += first;
+    table->row_count -= first;
+    return true;
+}
+
+/* A table that does not start in a sheet's first column. Without any label, though, an empty
+ * first column belongs to an upper triangle. */
+static void drop_margin(struct table *table)
+{
+    struct grid *grid = &table->grid;
+    size_t margin = SIZE_MAX;
+    bool labelled = false;
+    for (size_t i = 0; i < grid->rows.count; i++) {
+        size_t empty = 0;
+        while (!*grid_cell(grid, &grid->rows.items[i], empty))
+            empty++;
+        labelled |= table_cell(table, &grid->rows.items[i], empty).kind == CELL_TEXT;
+        margin = MIN(margin, empty);
+    }
+    for (size_t i = 0; (labelled || grid->separator == '|') && i < grid->rows.count; i++) {
+        grid->rows.items[i].first += margin;
+        grid->rows.items[i].width -= margin;
+        grid->rows.items[i].filled -= margin;
+    }
+}
+
+static bool is_edge_list(const struct table *table)
+{
+    if (table->heading && edge_list_has_heading(table, table->heading))
+        return true;
+    size_t named_twice = 0, numbered_twice = 0, diagonal = 0, widest = 0;
+    for (size_t i = 0; i < table->row_count; i++) {
+        const struct grid_row *row = &table->rows[i];
+        struct cell from = table_cell(table, row, 0), to = table_cell(table, row, 1);
+        named_twice += to.kind == CELL_TEXT;
+        numbered_twice += from.kind == CELL_NUMBER && to.kind == CELL_NUMBER && row->width > 2;
+        diagonal += table_cell(table, row, i).value != 0;
+        widest = MAX(widest, row->filled);
+    }
+    if (2 * named_twice > table->row_count)
+        return true;
+    /* Three rows of three numbers are a matrix if their diagonal is 0. */
+    return widest == EDGE_COLUMNS && 3 * numbered_twice > 2 * table->row_count &&
+           (table->row_count != EDGE_COLUMNS || diagonal);
+}
+
+static bool read_either(struct table *table)
+{
+    return is_edge_list(table) ? edge_list_read(table) : matrix_read(table);
+}
+
+static bool read_with(bool (*read)(struct table *), char *text, struct instance *instance,
+                      struct error *error)
+{
+    struct table table = {.instance = instance, .error = error};
+    bool done = grid_split(text, &table.grid, error);
+    if (done) {
+        drop_margin(&table);
+        done = find_data(&table);
+    }
+    if (done) {
+        survey_numbers(&table);
+        done = read(&table);
+    }
+    if (done) {
+        if (table.took_other_unit)
+            instance_note(instance, "costs are converted to milliseconds");
+        instance_merge_directions(instance);
+    }
+    grid_free(&table.grid);
+    return done;
+}
+
+bool table_read(char *text, struct instance *instance, struct error *error)
+{
+    return read_with(read_either, text, instance, error);
+}
+
+bool table_read_matrix(char *text, struct instance *instance, struct error *error)
+{
+    return read_with(matrix_read, text, instance, error);
+}
+
+bool table_read_edges(char *text, struct instance *instance, struct error *error)
+{
+    return read_with(edge_list_read, text, instance, error);
+}

@@ -1,0 +1,38 @@
+/* A table whose title has been told from its heading and its data. What the readers of matrices
+ * and of edge lists share. */
+#pragma once
+
+#include "solver/readers/cell.h"
+#include "solver/readers/grid.h"
+#include "solver/readers/instance.h"
+
+struct table {
+    struct grid grid;
+    const struct grid_row *heading; /* or NULL */
+    const struct grid_row *rows;    /* the data: at least one row */
+    size_t row_count;
+    struct instance *instance;
+    struct error *error;
+
+    /* What all its numbers together say about how to read one. */
+    bool has_decimal_point, has_decimal_comma, has_whole_numbers;
+    /* Of the costs taken so far. */
+    bool took_bare_number, took_other_unit;
+};
+
+const char *table_text(const struct table *table, const struct grid_row *row, size_t column);
+struct cell table_cell(const struct table *table, const struct grid_row *row, size_t column);
+/* The cell as a cost, or NAN where it has no value. Fails on text and on what is ambiguous. */
+bool table_cost(struct table *table, const struct grid_row *row, size_t column, double *cost);
+/* Whether a label is that of a spreadsheet's summary, such as "Total". */
+bool table_is_summary(const char *label);
+/* Whether the row is the heading once more, as in files that were joined. */
+bool table_repeats_heading(const struct table *table, const struct grid_row *row);
+/* Whether a row of data starts with `label`. */
+bool table_has_row(const struct table *table, const char *label);
+
+/* Errors are left in the table's. */
+bool matrix_read(struct table *table);
+bool edge_list_read(struct table *table);
+/* Whether a row is a heading that names the columns of both ends of an edge. */
+bool edge_list_has_heading(const struct table *table, const struct grid_row *row);
