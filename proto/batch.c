@@ -23,7 +23,7 @@ bool batch_get_header(const uint8_t *body, size_t body_size, struct batch_header
     header->first = wire_get64(body + FIRST_AT);
     header->count = wire_get32(body + COUNT_AT);
     return header->count >= 1 && header->count <= body_size - BATCH_HEADER_BYTES &&
-           header->first <= INT64_MAX - header->count;
+           header->first <= (uint64_t)INT64_MAX - header->count;
 }
 
 bool batch_is_whole(const uint8_t *body, size_t body_size)
