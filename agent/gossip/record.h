@@ -1,0 +1,93 @@
+/* What one host says about itself. Only that host writes it, and raises the version when it does;
+ * everyone else passes its bytes on as they are. A record never changes once made, and is shared by
+ * reference, on one thread. */
+#pragma once
+
+#include "agent/gossip/roles.h"
+#include "base/address.h"
+#include "base/chunk.h"
+#include "base/wire.h"
+#include "config/config.h"
+#include "proto/names.h"
+
+enum {
+    MOST_ADDRESSES = 4,
+    MOST_RECORD_LINKS = 256,
+};
+
+/* How gossip refers to an agent: the first half of its boot identity. */
+static inline uint64_t boot_tag(const struct boot_id *boot)
+{
+    return wire_get64(boot->bytes);
+}
+
+struct record_link {
+    uint64_t peer;    /* its tag */
+    int32_t cost;     /* the round trip in microseconds, in steps, with a penalty for loss */
+    int32_t delay_us; /* one way: half the stepped round trip */
+    bool broken;      /* tried, and no connection could be made; then there is no cost */
+};
+
+struct record_group {
+    const char *name;
+    uint32_t roles; /* enum role; 0 where the host only configures the group */
+    enum optimize optimize;
+};
+
+struct record_cost {
+    const char *name; /* of a host or a zone */
+    int64_t cost;     /* or COST_NEVER */
+};
+
+struct record {
+    uint64_t tag;
+    uint64_t version;    /* rises within one boot */
+    uint64_t generation; /* rises from boot to boot of one name */
+    uint32_t references;
+    bool leaving; /* it still forwards, but wants trees without it */
+    bool relay;
+    struct boot_id boot;
+    uint32_t max_degree, priority;
+    uint64_t term; /* in which it sits as coordinator, or 0 */
+    char name[HOST_NAME_SIZE], zone[HOST_NAME_SIZE];
+    struct address addresses[MOST_ADDRESSES];
+    uint32_t key_ids[MOST_KEYS]; /* the sealing one first */
+    uint32_t address_count, key_count;
+
+    struct record_link *links;                   /* sorted by peer */
+    struct record_group *groups;                 /* sorted by name */
+    struct record_cost *host_costs, *zone_costs; /* sorted by name */
+    uint32_t link_count, group_count, host_cost_count, zone_cost_count;
+
+    struct chunk *packed; /* as it travels */
+    struct record_pool *pool;
+};
+
+const struct record *record_retain(const struct record *record);
+/* Accepts NULL. */
+void record_release(const struct record *record);
+
+/* Each gives NULL where the record has none. */
+const struct record_group *record_find_group(const struct record *record, const char *name);
+const struct record_link *record_find_link(const struct record *record, uint64_t peer);
+
+struct pair_cost {
+    int64_t cost;     /* times COST_SCALE */
+    int64_t delay_us; /* one way, and always measured */
+    bool configured;
+};
+
+enum pair_state {
+    PAIR_WORKS,
+    PAIR_UNMEASURED, /* neither end has tried it */
+    PAIR_BROKEN,     /* either end says so */
+    PAIR_NEVER,      /* ruled out by either end's configuration */
+};
+
+/* The whole cost model. A tree may use the pair only if it PAIR_WORKS, and `*cost` is set only
+ * then. An end's setting for the other host overrides its setting for that host's zone; a setting
+ * replaces the measurement; of two settings the higher holds, and of two measurements the lower. */
+enum pair_state record_pair_cost(const struct record *a, const struct record *b,
+                                 struct pair_cost *cost);
+/* The configured part alone: false if neither end sets a cost. It may be COST_NEVER. */
+bool record_configured_cost(const struct record *a, const struct record *b, int64_t *cost);
