@@ -83,5 +83,10 @@ struct config *config_new(void);
 /* Reads the file and its key file. NULL, with file, line, column and the mend, if either is wrong.
  */
 struct config *config_load(const char *path, struct error *error);
+/* The same, leaving the key file unread. */
+struct config *config_load_without_keys(const char *path, struct error *error);
+/* The same, from the content of the file at `path`. */
+struct config *config_parse(const uint8_t *bytes, size_t size, const char *path,
+                            struct error *error);
 /* Accepts NULL. */
 void config_free(struct config *config);

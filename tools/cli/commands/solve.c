@@ -1,40 +1,83 @@
 /* coppice solve: plans a tree from a file, with no agent. */
 #include <stdio.h>
+#include <string.h>
+#include <unistd.h>
 
 #include "solver/readers/read.h"
-#include "tools/cli/command.h"
+#include "tools/cli/report.h"
 #include "tools/cli/solve/answer.h"
+#include "tools/cli/solve/request.h"
 #include "tools/cli/solve/search.h"
+#include "tools/draw/draw.h"
 
-#define DEFAULT_SECONDS 10
-#define MOST_SECONDS 1e7
+/* As many as a double holds, so that 0.1 + 0.2 prints as 0.3. */
+#define JSON_DIGITS 15
 
-static enum exit_code solve(const struct invocation *invocation, struct instance *instance)
+static void print_notes(const struct instance *instance)
 {
-    double limit_seconds = DEFAULT_SECONDS;
-    uint64_t limit = 0;
-    struct coppice_options options = {0};
-    struct error error;
-    if (!option_number(invocation, "time-limit", 0, MOST_SECONDS, &limit_seconds) ||
-        !option_whole(invocation, "max-degree", 1, COPPICE_MOST_NODES, &limit) ||
-        !option_whole(invocation, "seed", 0, UINT64_MAX, &options.seed))
-        return EXIT_BAD_INPUT;
-    if (!read_instance_file(invocation->arguments[0], NULL, instance, &error))
-        return complain(EXIT_BAD_INPUT, "%s", error.text);
-    for (size_t i = 0; limit && i < instance->nodes.count; i++)
-        instance->nodes.items[i]->limit = (uint32_t)limit;
+    for (const char *note = buffer_text(&instance->notes); *note; note = strchr(note, '\n') + 1)
+        complain(EXIT_DONE, "note: %.*s", (int)strcspn(note, "\n"), note);
+}
 
+static void print_answer(const json_t *answer, enum request_output output)
+{
+    if (output == OUTPUT_JSON) {
+        json_dumpf(answer, stdout, JSON_REAL_PRECISION(JSON_DIGITS));
+        putchar('\n');
+        return;
+    }
+    struct buffer picture = {0};
+    if (output == OUTPUT_DOT)
+        draw_dot(answer, &picture);
+    else if (output == OUTPUT_SVG)
+        draw_svg(answer, &picture);
+    else
+        draw_text(answer, isatty(STDOUT_FILENO), &picture);
+    fputs(buffer_text(&picture), stdout);
+    buffer_free(&picture);
+}
+
+/* Says how the search ended, below the tree. */
+static enum exit_code conclude(const struct coppice_solution *solution, const json_t *answer,
+                               const struct search *search)
+{
+    const char *reason = json_string_value(json_object_get(answer, "reason"));
+    fflush(stdout);
+    if (solution->status == COPPICE_INFEASIBLE)
+        return complain(EXIT_PROMISE_BROKEN,
+                        "no tree fits: %s\nThe largest tree found leaves out %zu.",
+                        reason ? reason : "the limits are too low", solution->unattached_count);
+    if (solution->status == COPPICE_UNKNOWN)
+        return complain(EXIT_PROMISE_BROKEN,
+                        "found no tree within the limits, and no proof that there is none; raise "
+                        "a limit or --time-limit\nThe largest tree found leaves out %zu.",
+                        solution->unattached_count);
+    if (search->interrupted)
+        return complain(EXIT_DONE, "interrupted; this is the best tree so far");
+    if (search->timed_out && solution->status != COPPICE_OPTIMAL)
+        return complain(EXIT_DONE, "stopped at the time limit; a longer --time-limit may find a "
+                                   "better tree or bound");
+    return EXIT_DONE;
+}
+
+static enum exit_code solve(struct request *request, struct instance *instance)
+{
     struct coppice_problem problem = instance_problem(instance);
     struct coppice_solution solution = {0};
     struct search search;
-    search_begin(&search, limit_seconds, instance->scale, &options);
-    bool solved = coppice_solve(&problem, &options, &solution);
+    search_begin(&search, request->limit_seconds, instance->scale, &request->options);
+    bool solved = coppice_solve(&problem, &request->options, &solution);
     double seconds = search_end(&search);
-    enum exit_code code = solution.status <= COPPICE_FEASIBLE ? EXIT_DONE : EXIT_PROMISE_BROKEN;
+
+    enum exit_code code;
     if (solved) {
         json_t *answer = answer_json(instance, &solution, seconds);
-        json_dumpf(answer, stdout, JSON_REAL_PRECISION(15));
-        putchar('\n');
+        if (request->has_source)
+            json_object_set_new(answer, "root",
+                                json_string(instance->nodes.items[request->source]->name));
+        draw_annotate(answer);
+        print_answer(answer, request->output);
+        code = conclude(&solution, answer, &search);
         json_decref(answer);
     } else {
         code = complain(EXIT_BAD_INPUT, "%s", solution.error);
@@ -45,8 +88,20 @@ static enum exit_code solve(const struct invocation *invocation, struct instance
 
 static enum exit_code run(const struct invocation *invocation)
 {
+    struct request request;
+    if (!request_read(invocation, &request))
+        return EXIT_BAD_INPUT;
     struct instance instance = {0};
-    enum exit_code code = solve(invocation, &instance);
+    struct error error;
+    enum exit_code code = EXIT_BAD_INPUT;
+    if (read_instance_file(invocation->arguments[0], option_text(invocation, "format"), &instance,
+                           &error)) {
+        print_notes(&instance);
+        if (request_apply(invocation, &request, &instance))
+            code = solve(&request, &instance);
+    } else {
+        complain(code, "%s", error.text);
+    }
     instance_free(&instance);
     return code;
 }
@@ -55,14 +110,24 @@ const struct command command_solve = {
     .name = "solve",
     .arguments = "FILE",
     .summary = "Plan a tree from a file of costs, with no agent",
+    .details = "FILE is a cost matrix or edge list (CSV or other separated text), STP, TSPLIB, or\n"
+               "the output of 'coppice links --json'; - is standard input. Ctrl-C prints the best\n"
+               "tree so far. Exits 3 if no tree within the limits is found.",
     .least_arguments = 1,
     .most_arguments = 1,
     .options =
         {
-            {"max-degree", "N", "one limit for all nodes"},
+            {"max-degree", "N", "one limit for all nodes, in place of FILE's own"},
+            {"limits", "FILE", "limits for single nodes, as YAML 'name: limit'"},
+            {"terminals", "A,B,...", "connect only these, through others where that pays"},
+            {"optimize", "WHAT", "cost (the default), or latency from the source"},
+            {"source", "NAME", "the root, from which hops and delay are counted"},
             {"time-limit", "SECONDS", "stop searching after this long (default 10)"},
             {"seed", "N", "for the search's random choices"},
+            {"format", "NAME", "where the content is ambiguous: matrix, edges, triangle, points"},
             {"json", NULL, "print JSON"},
+            {"dot", NULL, "print a graph for Graphviz"},
+            {"svg", NULL, "print a picture"},
         },
     .run = run,
 };

@@ -52,7 +52,8 @@ static bool keep_going(void *context, const struct coppice_progress *progress)
     if (now_us >= search->next_report_us)
         report(search, progress, now_us);
     poll_interrupt(search);
-    return !search->interrupted && now_us < search->deadline_us;
+    search->timed_out = now_us >= search->deadline_us;
+    return !search->interrupted && !search->timed_out;
 }
 
 void search_begin(struct search *search, double limit_seconds, double scale,

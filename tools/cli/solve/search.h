@@ -7,7 +7,7 @@
 struct search {
     int64_t start_us, deadline_us, next_report_us;
     double scale;
-    bool reported, interrupted;
+    bool reported, interrupted, timed_out;
     sigset_t signals_before;
 };
 

@@ -1,0 +1,79 @@
+# The Coppice agent's configuration. Commented lines show the default, or an example where it says
+# so. Check a change with `coppice check FILE`, and apply it with `coppice reload`.
+
+# Whoever holds this key is a member of the cluster. Make it once with `coppice keygen FILE`, and
+# copy it to every host. Others may not read it. Relative paths start at this file's folder.
+key_file: /etc/coppice/cluster.key
+
+# A few hosts to join through; the rest are learned from them. Every address of a name is tried,
+# for ever, so hosts may start in any order. For example:
+#seeds: [nyc-1.example.net, "192.0.2.7:7950"]
+
+## This host
+
+# Unique in the cluster. The default is the machine's host name. For example:
+#name: fra-1
+
+# One port, for both TCP and UDP. For IPv6, write "[::]:7950".
+#listen: 0.0.0.0:7950
+
+# Where others reach this host. The default is found from the route to a seed. For example:
+#advertise: fra-1.example.net
+
+# The most neighbours in any tree, and so the most copies it sends of a message. 1 makes a leaf.
+#max_degree: 4
+
+# Whether it may carry groups that it has not joined.
+#relay: true
+
+# A name that other hosts can set a cost for. For example:
+#zone: eu-central
+
+# The host with the highest priority plans the trees. With 0 it never does.
+#coordinator_priority: 100
+
+## Local access
+
+#control_socket: /run/coppice/control.sock
+#state_dir: /var/lib/coppice
+
+# Serves a status page, /metrics and /healthz, read-only. Off by default. For example:
+#http: 127.0.0.1:7951
+
+## Trees and delivery
+
+# A working tree is replaced only by one that is this much cheaper.
+#replan_threshold: 5%
+
+# Memory for messages that a neighbour may ask for again.
+#retention: 64MiB
+
+# How long a stalled subscriber on this host may hold a publisher back; or never.
+#slow_timeout: 5s
+
+# A link's cost is its round trip in milliseconds, unless it is set here. Where its two ends
+# disagree, the higher holds. For example:
+#costs:
+#  hosts: {nyc-1: 85, lab-7: never}
+#  zones: {us-east: 90}
+
+## Traffic: these are all examples
+
+# A group exists as soon as someone uses it, and needs an entry only to change these.
+#groups:
+#  video: {optimize: latency}  # cost (the default) or latency
+#  orders: {join: true}        # on this tree even with no local client
+
+# Plain UDP into and out of a group, unicast or multicast, without privileges.
+#bridges:
+#  - {group: video, listen: "127.0.0.1:5000"}
+#  - {group: video, send: "239.1.2.3:5000", interface: eth0, ttl: 1}
+
+# IP multicast for unchanged applications, through a TUN device.
+#ip_multicast:
+#  interface: coppice0
+#  ranges: [239.0.0.0/8]
+
+# Where files from `coppice send` are stored.
+#files:
+#  - {group: releases, directory: /var/lib/coppice/releases}

@@ -1,0 +1,129 @@
+#include "config/keys.h"
+
+#include <errno.h>
+#include <openssl/evp.h>
+#include <openssl/rand.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#include "base/file.h"
+#include "base/text.h"
+#include "base/units.h"
+
+#define MOST_KEY_FILE_BYTES (64 * KIB)
+#define BASE64_LETTERS "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/"
+#define NO_BREAK_SPACE "\u00a0"
+#define BLANKS " \t" NO_BREAK_SPACE
+
+static void wipe(struct buffer *buffer)
+{
+    if (buffer->bytes)
+        explicit_bzero(buffer->bytes, buffer->size);
+    buffer_free(buffer);
+}
+
+static bool ends_line(const char *text)
+{
+    text += strspn(text, BLANKS);
+    return !*text || *text == '\n' || *text == '#';
+}
+
+static bool parse_key(const char *line, struct key *key, struct error *error)
+{
+    if (strncmp(line, KEYS_PREFIX, strlen(KEYS_PREFIX)) != 0)
+        return error_set(error,
+                         "a key starts with '" KEYS_PREFIX "'; make one with 'coppice keygen'");
+    const char *code = line + strlen(KEYS_PREFIX);
+    uint8_t secret[KEYS_BASE64_BYTES / 4 * 3]; /* the padding is decoded too */
+    if (strspn(code, BASE64_LETTERS) != KEYS_BASE64_BYTES - 1 ||
+        code[KEYS_BASE64_BYTES - 1] != '=' || !ends_line(code + KEYS_BASE64_BYTES) ||
+        EVP_DecodeBlock(secret, (const uint8_t *)code, KEYS_BASE64_BYTES) < KEY_BYTES)
+        return error_set(error,
+                         "this key is damaged: %d letters of Base64 must follow the colon, "
+                         "ending in =; copy it again, on a line of its own",
+                         KEYS_BASE64_BYTES);
+    *key = key_from_secret(secret);
+    explicit_bzero(secret, sizeof secret);
+    return true;
+}
+
+static bool add_key(const char *line, struct keys *keys, struct error *error)
+{
+    struct key key = {0};
+    if (!parse_key(line, &key, error))
+        return false;
+    const struct key *twin = keys_find(keys, key.id);
+    bool done = true;
+    if (twin && memcmp(twin->secret, key.secret, KEY_BYTES) != 0)
+        done = error_set(error, "this key has the same id as an earlier one; make another");
+    else if (!twin && keys->count == MOST_KEYS)
+        done = error_set(error, "more keys than the limit of %d; remove the old ones", MOST_KEYS);
+    else if (!twin)
+        keys->items[keys->count++] = key;
+    explicit_bzero(&key, sizeof key);
+    return done;
+}
+
+static bool parse_lines(const char *text, const char *path, struct keys *keys, struct error *error)
+{
+    for (size_t line = 1; *text; line++) {
+        size_t indent = strspn(text, BLANKS);
+        if (!ends_line(text) && !add_key(text + indent, keys, error))
+            return error_prefix(error, "%s:%zu:%zu: ", path, line, indent + 1);
+        text = strchrnul(text, '\n');
+        text += *text != '\0';
+    }
+    return keys->count || error_set(error, "%s holds no key; add one from 'coppice keygen'", path);
+}
+
+bool keys_parse(const uint8_t *bytes, size_t size, const char *path, struct keys *keys,
+                struct error *error)
+{
+    struct buffer text = {0};
+    *keys = (struct keys){0};
+    bool done =
+        (text_decode(bytes, size, &text, NULL, error) || error_prefix(error, "%s: ", path)) &&
+        parse_lines(buffer_text(&text), path, keys, error);
+    wipe(&text);
+    return done;
+}
+
+static bool check_access(const char *path, struct error *error)
+{
+    struct stat status;
+    if (stat(path, &status) != 0) {
+        if (errno != ENOENT)
+            return error_set(error, "cannot read %s: %s", path, strerror(errno));
+        return error_set(error,
+                         "%s does not exist; copy it from another host of the cluster, or "
+                         "for a new cluster run 'coppice keygen %s'",
+                         path, path);
+    }
+    if (!S_ISREG(status.st_mode))
+        return error_set(error, "%s is not a regular file", path);
+    if (status.st_mode & (S_IROTH | S_IWOTH))
+        return error_set(error, "%s is %s by others (mode %04o); run 'chmod 600 %s'", path,
+                         status.st_mode & S_IROTH ? "readable" : "writable",
+                         status.st_mode & ACCESSPERMS, path);
+    return true;
+}
+
+bool keys_load(const char *path, struct keys *keys, struct error *error)
+{
+    struct buffer content = {0};
+    bool done = check_access(path, error) &&
+                file_read(path, MOST_KEY_FILE_BYTES, &content, error) &&
+                keys_parse(content.bytes, content.size, path, keys, error);
+    wipe(&content);
+    return done;
+}
+
+bool keys_generate(char line[KEYS_LINE_SIZE], struct error *error)
+{
+    uint8_t secret[KEY_BYTES];
+    if (RAND_priv_bytes(secret, sizeof secret) != 1)
+        return error_set(error, "the system has no randomness to make a key from");
+    EVP_EncodeBlock((uint8_t *)stpcpy(line, KEYS_PREFIX), secret, sizeof secret);
+    explicit_bzero(secret, sizeof secret);
+    return true;
+}

@@ -1,0 +1,21 @@
+/* Key files: one key a line, as "coppice-key-1:" and 32 bytes in Base64. Blank lines and # comments
+ * are skipped. No error ever quotes a line. */
+#pragma once
+
+#include "base/error.h"
+#include "proto/key.h"
+
+#define KEYS_PREFIX "coppice-key-1:"
+
+enum {
+    KEYS_BASE64_BYTES = (KEY_BYTES + 2) / 3 * 4,
+    KEYS_LINE_SIZE = sizeof KEYS_PREFIX + KEYS_BASE64_BYTES /* with the NUL, without a line end */
+};
+
+/* Fails unless the file is closed to others and holds from 1 to MOST_KEYS keys. */
+bool keys_load(const char *path, struct keys *keys, struct error *error);
+/* The same, from the content of the file at `path`. */
+bool keys_parse(const uint8_t *bytes, size_t size, const char *path, struct keys *keys,
+                struct error *error);
+/* A new random key, as its line. */
+bool keys_generate(char line[KEYS_LINE_SIZE], struct error *error);

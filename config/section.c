@@ -1,0 +1,128 @@
+#include "config/section.h"
+
+#include <string.h>
+
+#include "base/buffer.h"
+#include "base/text.h"
+#include "config/suggestion.h"
+#include "config/value.h"
+#include "proto/names.h"
+
+static bool check_key(const struct document_node *key, const struct document_node *section,
+                      const struct setting *settings, struct error *error)
+{
+    struct suggestion suggestion = {.word = key->text};
+    for (const struct setting *setting = settings; setting->key; setting++) {
+        if (strcmp(setting->key, key->text) == 0)
+            return true;
+        suggestion_offer(&suggestion, setting->key);
+    }
+    struct buffer mend = {0};
+    if (strchr(key->text, ':')) {
+        buffer_printf(&mend, "put a space after the colon");
+    } else if (suggestion.best) {
+        buffer_printf(&mend, "did you mean %s?", suggestion.best);
+    } else {
+        buffer_printf(&mend, "check its indentation, or use one of");
+        for (const struct setting *setting = settings; setting->key; setting++)
+            buffer_printf(&mend, " %s%s", setting->key, setting[1].key ? "," : "");
+    }
+    document_fail(key, error, "unknown setting '%.64s'%s%s; %s", key->text, section ? " in " : "",
+                  section ? section->text : "", buffer_text(&mend));
+    buffer_free(&mend);
+    return false;
+}
+
+static const struct document_entry *find(const struct document_node *map, const char *key)
+{
+    for (size_t i = 0; i < map->entries.count; i++) {
+        if (strcmp(map->entries.items[i].key->text, key) == 0)
+            return &map->entries.items[i];
+    }
+    return NULL;
+}
+
+static bool expect_map(struct document_entry entry, struct error *error)
+{
+    if (entry.value->kind == DOCUMENT_MAP || entry.value->kind == DOCUMENT_NOTHING)
+        return true;
+    if (entry.key)
+        return value_refuse(entry, "a mapping, such as {key: value}", error);
+    return document_fail(entry.value, error,
+                         "expected lines of 'key: value', with a space after the colon");
+}
+
+bool section_read(struct reading *reading, struct document_entry entry,
+                  const struct setting *settings)
+{
+    const struct document_node *map = entry.value;
+    if (!expect_map(entry, reading->error))
+        return false;
+    for (size_t i = 0; i < map->entries.count; i++) {
+        if (!check_key(map->entries.items[i].key, entry.key, settings, reading->error))
+            return false;
+    }
+    for (const struct setting *setting = settings; setting->key; setting++) {
+        const struct document_entry *found = find(map, setting->key);
+        if (!found && setting->required)
+            return document_fail(map, reading->error, "this entry of %s has no '%s'; add it",
+                                 entry.key->text, setting->key);
+        if (found && !setting->read(reading, *found))
+            return false;
+    }
+    return true;
+}
+
+static bool read_each(struct reading *reading, struct document_entry entry, size_t most,
+                      entry_reader *read)
+{
+    const struct document_node *node = entry.value;
+    if (node->entries.count > most)
+        return document_fail(node->entries.items[most].value, reading->error,
+                             "%s has more entries than the limit of %zu", entry.key->text, most);
+    for (size_t i = 0; i < node->entries.count; i++) {
+        struct document_entry item = node->entries.items[i];
+        item.key = item.key ? item.key : entry.key;
+        if (!read(reading, item))
+            return false;
+    }
+    return true;
+}
+
+bool section_read_list(struct reading *reading, struct document_entry entry, size_t most,
+                       entry_reader *read)
+{
+    if (entry.value->kind == DOCUMENT_LIST || entry.value->kind == DOCUMENT_NOTHING)
+        return read_each(reading, entry, most, read);
+    return read(reading, entry);
+}
+
+bool section_read_named(struct reading *reading, struct document_entry entry, size_t most,
+                        entry_reader *read)
+{
+    return expect_map(entry, reading->error) && read_each(reading, entry, most, read);
+}
+
+static bool copy_name(const struct document_node *node, bool (*check)(const char *, struct error *),
+                      char *name, size_t size, struct error *error)
+{
+    if (node->kind == DOCUMENT_LIST || node->kind == DOCUMENT_MAP)
+        return document_fail(node, error, "expected one name; put quotes around one with [ or {");
+    if (node->kind == DOCUMENT_NOTHING && *node->text)
+        return document_fail(node, error, "%s means no value; as a name it needs quotes",
+                             node->text);
+    return check(node->text, error) ? text_copy(name, size, node->text)
+                                    : document_locate(node, error);
+}
+
+bool section_host_name(struct reading *reading, const struct document_node *node,
+                       char name[HOST_NAME_SIZE])
+{
+    return copy_name(node, name_check_host, name, HOST_NAME_SIZE, reading->error);
+}
+
+bool section_group_name(struct reading *reading, const struct document_node *node,
+                        char name[GROUP_NAME_SIZE])
+{
+    return copy_name(node, name_check_group, name, GROUP_NAME_SIZE, reading->error);
+}

@@ -1,0 +1,52 @@
+#include "config/suggestion.h"
+
+#include <ctype.h>
+#include <stdbool.h>
+#include <string.h>
+
+#include "base/units.h"
+
+enum {
+    MOST_WORD_BYTES = 64,
+    LETTERS_A_SLIP = 4, /* one slip is believable, and another for each so many letters */
+    LEAST_PART_BYTES = 4
+};
+
+static bool same(char a, char b)
+{
+    return tolower((unsigned char)a) == tolower((unsigned char)b);
+}
+
+/* Insertions, deletions, replacements and swaps of neighbours. Case is free. */
+static size_t edit_distance(const char *a, size_t a_size, const char *b, size_t b_size)
+{
+    unsigned char table[MOST_WORD_BYTES + 1][MOST_WORD_BYTES + 1];
+    for (size_t i = 0; i <= a_size; i++) {
+        for (size_t k = 0; k <= b_size; k++) {
+            size_t best = i + k;
+            if (i && k) {
+                best = MIN(table[i - 1][k], table[i][k - 1]) + 1U;
+                best = MIN(best, (size_t)table[i - 1][k - 1] + !same(a[i - 1], b[k - 1]));
+            }
+            if (i > 1 && k > 1 && same(a[i - 1], b[k - 2]) && same(a[i - 2], b[k - 1]))
+                best = MIN(best, table[i - 2][k - 2] + 1U);
+            table[i][k] = (unsigned char)best;
+        }
+    }
+    return table[a_size][b_size];
+}
+
+void suggestion_offer(struct suggestion *suggestion, const char *candidate)
+{
+    const char *word = suggestion->word;
+    size_t word_size = strlen(word), size = strlen(candidate);
+    if (word_size > MOST_WORD_BYTES || size > MOST_WORD_BYTES)
+        return;
+    size_t distance = edit_distance(word, word_size, candidate, size);
+    bool part = word_size >= LEAST_PART_BYTES && strcasestr(candidate, word);
+    bool near = distance <= 1 + word_size / LETTERS_A_SLIP && 2 * distance <= word_size;
+    if ((near || part) && (!suggestion->best || distance < suggestion->distance)) {
+        suggestion->best = candidate;
+        suggestion->distance = distance;
+    }
+}

@@ -1,0 +1,13 @@
+/* "Did you mean": the candidate nearest to a word that is none of them. */
+#pragma once
+
+#include <stddef.h>
+
+/* Start with {.word = ...}, and offer every candidate. */
+struct suggestion {
+    const char *word;
+    const char *best; /* NULL while none is near enough */
+    size_t distance;
+};
+
+void suggestion_offer(struct suggestion *suggestion, const char *candidate);

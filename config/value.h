@@ -1,0 +1,33 @@
+/* The kinds of value that settings have. Each call reads the value of one entry, and for a wrong
+ * one says where it is, what its key takes, and what was there. Quotes make no difference. */
+#pragma once
+
+#include "config/config.h"
+#include "config/document.h"
+
+/* Returns false, with the error "KEY takes WANTED, not 'TEXT'". */
+bool value_refuse(struct document_entry entry, const char *wanted, struct error *error);
+/* Whether it is `word`, in any case. */
+bool value_is(struct document_entry entry, const char *word);
+/* Whether it is empty, or a word for false. */
+bool value_is_off(struct document_entry entry);
+
+bool value_whole(struct document_entry entry, uint32_t least, uint32_t most, uint32_t *value,
+                 struct error *error);
+bool value_boolean(struct document_entry entry, bool *value, struct error *error);
+bool value_fraction(struct document_entry entry, double *value, struct error *error);
+bool value_size(struct document_entry entry, size_t *bytes, struct error *error);
+/* These two take "never" too. */
+bool value_duration(struct document_entry entry, int64_t *us, struct error *error);
+bool value_cost(struct document_entry entry, int64_t *cost, struct error *error);
+
+/* What `usual` has may be left out: the port unless it is 0, the address unless it is none. */
+bool value_address(struct document_entry entry, struct address usual, struct address *address,
+                   struct error *error);
+bool value_endpoint(struct document_entry entry, uint16_t usual_port, struct endpoint *endpoint,
+                    struct error *error);
+bool value_range(struct document_entry entry, struct config_range *range, struct error *error);
+bool value_interface(struct document_entry entry, char name[INTERFACE_NAME_SIZE],
+                     struct error *error);
+/* Replaces `*path`, which it frees, with an absolute one. A relative one starts at `folder`. */
+bool value_path(struct document_entry entry, const char *folder, char **path, struct error *error);

@@ -1,0 +1,66 @@
+/* coppice check: reads a configuration as the agent would. */
+#include <jansson.h>
+#include <stdio.h>
+
+#include "config/config.h"
+#include "tools/cli/command.h"
+
+static void print_json(const struct config *config, const struct error *error)
+{
+    json_t *report = json_pack("{sb}", "valid", config != NULL);
+    if (config) {
+        json_t *ids = json_array();
+        for (size_t i = 0; i < config->keys.count; i++)
+            json_array_append_new(ids, json_sprintf("%08x", config->keys.items[i].id));
+        json_object_set_new(report, "name", json_string(config->name));
+        json_object_set_new(report, "listen", json_string(address_format(&config->listen).text));
+        json_object_set_new(report, "max_degree", json_integer(config->max_degree));
+        json_object_set_new(report, "keys", ids);
+    } else {
+        json_object_set_new(report, "error", json_string(error->text));
+    }
+    json_dumpf(report, stdout, 0);
+    putchar('\n');
+    json_decref(report);
+}
+
+static void print_text(const struct config *config, const char *path)
+{
+    printf("%s is valid: %s on %s, max_degree %u, %zu seed%s", path, config->name,
+           address_format(&config->listen).text, config->max_degree, config->seeds.count,
+           config->seeds.count == 1 ? "" : "s");
+    for (size_t i = 0; i < config->keys.count; i++)
+        printf(", key %08x", config->keys.items[i].id);
+    putchar('\n');
+}
+
+static enum exit_code run(const struct invocation *invocation)
+{
+    const char *path = invocation->arguments[0];
+    struct error error;
+    struct config *config = option_given(invocation, "no-keys")
+                                ? config_load_without_keys(path, &error)
+                                : config_load(path, &error);
+    if (option_given(invocation, "json"))
+        print_json(config, &error);
+    else if (config)
+        print_text(config, path);
+    if (!config)
+        return complain(EXIT_BAD_INPUT, "%s", error.text);
+    config_free(config);
+    return EXIT_DONE;
+}
+
+const struct command command_check = {
+    .name = "check",
+    .arguments = "FILE",
+    .summary = "Validate a configuration and its key file",
+    .least_arguments = 1,
+    .most_arguments = 1,
+    .options =
+        {
+            {"no-keys", NULL, "leave the key file unread, as on a machine that has none"},
+            {"json", NULL, "print JSON"},
+        },
+    .run = run,
+};

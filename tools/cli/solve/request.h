@@ -1,0 +1,30 @@
+/* What the options of `coppice solve` ask for. */
+#pragma once
+
+#include "solver/readers/instance.h"
+#include "tools/cli/command.h"
+
+#define REQUEST_USUAL_SECONDS 10
+
+enum request_output {
+    OUTPUT_TEXT,
+    OUTPUT_JSON,
+    OUTPUT_DOT,
+    OUTPUT_SVG
+};
+
+struct request {
+    enum request_output output;
+    double limit_seconds;
+    uint64_t max_degree; /* 0 if not given */
+    struct coppice_options options;
+    uint32_t source; /* valid if `has_source` */
+    bool has_source;
+};
+
+/* Both complain and return false on what is wrong. The first needs no file, so that a slip is
+ * reported before a large one is read. */
+bool request_read(const struct invocation *invocation, struct request *request);
+/* Sets the instance's limits and terminals, and finds the source in it. */
+bool request_apply(const struct invocation *invocation, struct request *request,
+                   struct instance *instance);
