@@ -1,0 +1,49 @@
+/* Many UDP packets a system call: segmentation offload (GSO and GRO) where the kernel has it, and
+ * the mmsg calls alone where it does not. Callers see single packets either way. */
+#pragma once
+
+#include <stddef.h>
+
+#include "base/address.h"
+
+struct udp_socket {
+    int fd;
+    bool is_ipv6;
+    bool segments; /* the kernel cuts one buffer into packets */
+};
+
+/* Takes a non-blocking descriptor, which stays the caller's to close, and asks for buffers that
+ * ride out a pause of this process. */
+void udp_socket_init(struct udp_socket *socket, int fd);
+/* Lets the kernel hand over runs of packets. It then counts a dropped run as one drop. */
+void udp_socket_receive_runs(const struct udp_socket *socket);
+/* How often the receive buffer had no room. The count wraps. */
+uint32_t udp_socket_overflows(const struct udp_socket *socket);
+
+/* Packets of `packet_size`, back to back; the last may be shorter. No bytes are one empty packet.
+ */
+struct udp_run {
+    const uint8_t *bytes;
+    size_t size, packet_size;
+};
+
+size_t udp_run_packets(const struct udp_run *run);
+/* Sends in order until the kernel refuses a packet, and returns how many went. If not all did,
+ * errno says why. */
+size_t udp_socket_send(struct udp_socket *socket, const struct address *to,
+                       const struct udp_run *runs, size_t count);
+
+struct udp_arrival {
+    struct address from;
+    int hop_limit;  /* as it arrived, if the socket asked for that; otherwise -1 */
+    uint8_t *bytes; /* may be changed in place */
+    size_t size;
+};
+
+typedef void udp_arrival_handler(void *context, const struct udp_arrival *arrival);
+
+/* Room to receive into, which sockets can share. Release it with free(). */
+struct udp_inbox *udp_inbox_new(void);
+/* Hands over what is waiting, up to a bound that leaves others their share of the turn. */
+void udp_socket_receive(const struct udp_socket *socket, struct udp_inbox *inbox,
+                        udp_arrival_handler *handler, void *context);
