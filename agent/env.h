@@ -29,7 +29,7 @@ enum {
     MOST_GOSSIP_BYTES = 1180 /* so that a sealed packet fits the smallest IPv6 MTU */
 };
 
-/* None calls back into the core before it returns. */
+/* None calls back into the core before it returns, except that `flush` may take frames at once. */
 struct effects {
     /* Seals a packet that only the agent `boot` can open, and sends it. It may be lost. */
     void (*send_gossip)(void *driver, const struct address *to, const struct boot_id *boot,

@@ -2,9 +2,9 @@
  * and every group's data.
  *
  * Modules say whom they want a link to, and it is dialled, redialled with backoff and watched with
- * heartbeats until they stop. A link that neither end wants closes when it has been idle for a few
- * seconds. Frames in flight die with their link, so a protocol states where it stands whenever one
- * comes up. No function here calls a listener or a handler before it returns. */
+ * heartbeats until they stop. A link that neither end has wanted for five
+ * seconds closes. Frames in flight die with their link, so a protocol states where it stands
+ * whenever one comes up. No function here calls a listener or a handler before it returns. */
 #pragma once
 
 #include "agent/env.h"
