@@ -124,3 +124,8 @@ struct cell cell_parse(const char *text)
         return cell;
     return (struct cell){.kind = means_empty(text) ? CELL_EMPTY : CELL_TEXT};
 }
+
+bool cell_is_whole(struct cell cell)
+{
+    return cell.kind == CELL_NUMBER && !cell.decimal && !cell.unsure_mark && cell.unit_ms == 0;
+}

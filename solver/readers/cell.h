@@ -19,4 +19,5 @@ struct cell {
 };
 
 struct cell cell_parse(const char *text);
+bool cell_is_whole(struct cell cell);
 bool cell_is_unit(const char *word, size_t length);

@@ -54,7 +54,14 @@ bool edge_list_has_heading(const struct table *table, const struct grid_row *row
 {
     size_t from = find_column(table, row, from_names), to = find_column(table, row, to_names);
     return from != NO_COLUMN && to != NO_COLUMN && from != to &&
-           !table_has_row(table, table_text(table, row, to));
+           !table_has_row(table, table_text(table, row, MAX(from, to)));
+}
+
+bool edge_list_names_cost(const struct table *table, const struct grid_row *row)
+{
+    size_t column = find_column(table, row, cost_names);
+    return column != NO_COLUMN && column >= 2 &&
+           !strpbrk(table_text(table, row, column), "0123456789");
 }
 
 static size_t first_numeric_column(const struct table *table, const struct columns *columns)
@@ -89,7 +96,7 @@ static bool choose_columns(struct table *table, struct columns *columns)
                          "column holds costs",
                          table->rows[0].line);
     columns->width = heading ? heading->filled : MAX(table->rows[0].filled, columns->cost + 1);
-    if (columns->width > 3 && heading)
+    if (heading && (columns->width > 3 || !named))
         instance_note(table->instance, "the cost is the column '%s'",
                       table_text(table, heading, columns->cost));
     else if (columns->width > 3)

@@ -17,10 +17,12 @@ enum {
     MOST_CELLS = 3 * INSTANCE_MOST_LINKS + 3
 };
 
-/* "#,a,b" is a heading, though. */
+/* Or a Markdown fence. "#,a,b" is a heading, though, and "#N/A" a cell. */
 static bool is_comment(const char *line)
 {
-    return line[0] == '#' && (!line[1] || !strchr(SEPARATORS, line[1]));
+    if (line[0] != '#')
+        return strncmp(line, "```", 3) == 0;
+    return !line[1] || (!strchr(SEPARATORS, line[1]) && strncmp(line, "#N/A", 4) != 0);
 }
 
 static bool line_uses(const char *line, const char *end, char separator)

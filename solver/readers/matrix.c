@@ -7,6 +7,7 @@
 #include "solver/readers/table.h"
 
 #define NO_NODE UINT32_MAX
+#define MOST_COMPARED_LABELS 5000
 #define MOST_SUMMARIES 8 /* columns such as "Total", at the right */
 
 enum shape {
@@ -34,7 +35,8 @@ static bool has_numbers_as_labels(const struct table *table)
 {
     const struct grid_row *top = &table->rows[0];
     enum cell_kind corner = table_cell(table, top, 0).kind;
-    if (table->heading || corner == CELL_NUMBER || table->row_count < 3)
+    if (table->heading || (corner != CELL_TEXT && *table_text(table, top, 0)) ||
+        table->row_count < 3)
         return false;
     struct map labels = {0};
     bool counting = true, diagonal = false, same = top->filled == table->row_count;
@@ -42,7 +44,8 @@ static bool has_numbers_as_labels(const struct table *table)
         map_put_name(&labels, table_text(table, top, i), &labels);
     for (size_t i = 1; same && i < table->row_count; i++) {
         const struct grid_row *row = &table->rows[i];
-        same = map_remove_name(&labels, table_text(table, row, 0)) != NULL;
+        same = map_remove_name(&labels, table_text(table, row, 0)) &&
+               cell_is_whole(table_cell(table, row, 0));
         counting &=
             i == 1 || table_cell(table, row, 0).value == table_cell(table, row - 1, 0).value + 1;
         diagonal |= table_cell(table, row, i).kind == CELL_NUMBER;
@@ -248,6 +251,20 @@ static bool read_cells(struct matrix *matrix, size_t i, uint32_t node)
     return true;
 }
 
+/* A row's label as its column has it, where the two differ only in case. */
+static const char *spelling(const struct matrix *matrix, const char *label)
+{
+    const struct instance *instance = matrix->table->instance;
+    if (instance_find(instance, label))
+        return label;
+    for (size_t i = 0; i < MIN(matrix->side, MOST_COMPARED_LABELS); i++) {
+        uint32_t node = matrix->columns.items[i];
+        if (node != NO_NODE && strcasecmp(instance->nodes.items[node]->name, label) == 0)
+            return instance->nodes.items[node]->name;
+    }
+    return label;
+}
+
 static bool read_row(struct matrix *matrix, size_t i)
 {
     struct table *table = matrix->table;
@@ -256,7 +273,7 @@ static bool read_row(struct matrix *matrix, size_t i)
         uint32_t node = matrix->columns.items[i + matrix->row_offset];
         return node == NO_NODE || read_cells(matrix, i, node);
     }
-    const char *label = table_text(table, row, 0);
+    const char *label = spelling(matrix, table_text(table, row, 0));
     if (table_repeats_heading(table, row))
         return true;
     if (!instance_find(table->instance, label) && (row->filled == 1 || table_is_summary(label))) {

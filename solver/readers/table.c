@@ -10,6 +10,7 @@
 
 enum {
     EDGE_COLUMNS = 3, /* from, to, cost */
+    MOST_TITLE_ROWS = 100,
     THOUSAND = 1000
 };
 
@@ -111,12 +112,32 @@ static size_t count_kind(const struct table *table, const struct grid_row *row, 
     return count;
 }
 
+/* An edge whose cost is missing or misspelt has no number, like a heading. But its ends recur. */
+static bool is_edge(const struct table *table, const struct grid_row *row)
+{
+    const struct grid_row *end = &table->rows[table->row_count];
+    if (row + 1 == end || row->width < EDGE_COLUMNS || row->width != row[1].width ||
+        edge_list_names_cost(table, row) || edge_list_has_heading(table, row))
+        return false;
+    const char *from = table_text(table, row, 0), *to = table_text(table, row, 1);
+    for (const struct grid_row *other = row + 1; *from && *to && other < end; other++) {
+        const char *a = table_text(table, other, 0), *b = table_text(table, other, 1);
+        bool shared = !strcmp(a, from) || !strcmp(a, to) || !strcmp(b, from) || !strcmp(b, to);
+        if (shared && cell_parse(b).kind == CELL_TEXT &&
+            table_cell(table, other, 2).kind == CELL_NUMBER)
+            return true;
+    }
+    return false;
+}
+
 static bool is_heading(const struct table *table, const struct grid_row *row)
 {
     size_t texts = count_kind(table, row, CELL_TEXT), numbers = count_kind(table, row, CELL_NUMBER);
     if (!*table_text(table, row, 0) && *table_text(table, row, 1))
         return texts >= 2 && texts > numbers;
-    return numbers == 0 && texts >= MIN(EDGE_COLUMNS, table->rows[table->row_count - 1].filled);
+    return numbers == 0 && texts >= 2 &&
+           texts >= MIN(EDGE_COLUMNS, table->rows[table->row_count - 1].filled) &&
+           !is_edge(table, row);
 }
 
 /* A title may hold a number too, but it is not laid out like the rows that follow it. */
@@ -124,7 +145,12 @@ static bool is_data(const struct table *table, const struct grid_row *row)
 {
     const struct grid_row *last = &table->rows[table->row_count - 1];
     size_t numbers = count_kind(table, row, CELL_NUMBER);
-    if (!numbers || is_heading(table, row))
+    if (table->heading && table->heading->width == row->width &&
+        edge_list_has_heading(table, table->heading))
+        return true;
+    if (!numbers)
+        return is_edge(table, row);
+    if (is_heading(table, row))
         return false;
     if (table->heading && table->grid.separator != GRID_BLANKS)
         return true;
@@ -145,16 +171,21 @@ static bool heading_fits(const struct table *table, size_t first_data)
            (table->heading->filled + 1 >= widest && table->heading->filled <= widest + 1);
 }
 
+static bool is_units(const struct table *table, const struct grid_row *row)
+{
+    return !*table_text(table, row, 0) && !count_kind(table, row, CELL_NUMBER);
+}
+
 static bool find_data(struct table *table)
 {
     table->rows = table->grid.rows.items;
     table->row_count = table->grid.rows.count;
-    size_t first = 0;
-    for (; first < table->row_count && !is_data(table, &table->rows[first]); first++) {
+    size_t first = 0, end = MIN(table->row_count, MOST_TITLE_ROWS);
+    for (; first < end && !is_data(table, &table->rows[first]); first++) {
         if (is_heading(table, &table->rows[first]))
             table->heading = &table->rows[first];
     }
-    if (first == table->row_count)
+    if (first == end)
         return error_set(table->error, "no costs found; expected a matrix, an edge list of from, "
                                        "to and cost, STP, TSPLIB or JSON");
     if (table->heading && !heading_fits(table, first))
@@ -164,6 +195,9 @@ static bool find_data(struct table *table)
         instance_note(table->instance, "the table starts on line %zu; what is above is skipped",
                       table->rows[titles].line);
     first = titles + (table->heading != NULL);
+    if (table->heading && first + 1 < table->row_count && is_units(table, &table->rows[first]))
+        instance_note(table->instance, "line %zu names units, and is skipped",
+                      table->rows[first++].line);
     table->rows += first;
     table->row_count -= first;
     return true;
@@ -199,15 +233,16 @@ static bool is_edge_list(const struct table *table)
         const struct grid_row *row = &table->rows[i];
         struct cell from = table_cell(table, row, 0), to = table_cell(table, row, 1);
         named_twice += to.kind == CELL_TEXT;
-        numbered_twice += from.kind == CELL_NUMBER && to.kind == CELL_NUMBER && row->width > 2;
+        numbered_twice += cell_is_whole(from) && cell_is_whole(to) && row->width >= EDGE_COLUMNS;
         diagonal += table_cell(table, row, i).value != 0;
         widest = MAX(widest, row->filled);
     }
     if (2 * named_twice > table->row_count)
         return true;
-    /* Three rows of three numbers are a matrix if their diagonal is 0. */
+    /* A square of numbers is a matrix if its diagonal is 0. */
+    bool square = table->row_count == EDGE_COLUMNS || table->row_count == table->rows[0].width;
     return widest == EDGE_COLUMNS && 3 * numbered_twice > 2 * table->row_count &&
-           (table->row_count != EDGE_COLUMNS || diagonal);
+           (!square || diagonal);
 }
 
 static bool read_either(struct table *table)

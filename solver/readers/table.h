@@ -36,3 +36,5 @@ bool matrix_read(struct table *table);
 bool edge_list_read(struct table *table);
 /* Whether a row is a heading that names the columns of both ends of an edge. */
 bool edge_list_has_heading(const struct table *table, const struct grid_row *row);
+/* Whether a row names a column of costs. */
+bool edge_list_names_cost(const struct table *table, const struct grid_row *row);

@@ -87,6 +87,11 @@ static struct layout arrange(const struct figure *figure, struct layout_box *box
         boxes[i].x = sideways ? layer->middle - (layer->thickness - boxes[i].width) / 2 : along;
         boxes[i].y = sideways ? along : layer->middle;
     }
+    /* Mirrored, the root is near the corner where reading starts. */
+    for (size_t i = 0; i < figure->nodes.count; i++) {
+        double *along = sideways ? &boxes[i].y : &boxes[i].x;
+        *along = extent - *along;
+    }
     layout.width = sideways ? depth : extent;
     layout.height = sideways ? extent : depth;
     free(layers);
