@@ -1,0 +1,96 @@
+/* What lies between the hosts: distance, weather, and faults. */
+#pragma once
+
+#include "agent/env.h"
+#include "base/chunk.h"
+#include "base/map.h"
+
+struct sim_host;
+struct sim_world;
+
+/* All zero is one LAN, with round trips of 0.2 ms. */
+struct sim_geography {
+    bool worldwide; /* hosts are scattered around cities, up to about 300 ms apart */
+    /* Or measured round trips, row by row. The caller keeps them. Hosts past `size` start over. */
+    const int32_t *round_trips_us;
+    uint32_t size;
+};
+
+/* All zero is fair. It may be changed at any time, in world->network.weather. */
+struct sim_weather {
+    double jitter;     /* 0.1 makes each delay up to 10% shorter or longer */
+    double loss;       /* the share of packets lost; on a connection this shows as delay */
+    double reordering; /* the share of UDP packets held back for up to 50 ms */
+    size_t mtu;        /* larger IP packets of UDP vanish; 0 for 1,500 */
+};
+
+enum sim_protocol {
+    SIM_UDP = 1 << 0,
+    SIM_TCP = 1 << 1,
+    SIM_BOTH = SIM_UDP | SIM_TCP
+};
+
+/* A host's attachment to the network. */
+struct sim_port {
+    struct address address;
+    struct address outside; /* as others see it: another address behind NAT */
+    struct map nat_flows;   /* a host's index to when UDP was last sent to it */
+    double x, y;            /* in microseconds of round trip */
+    int64_t access_us;
+    unsigned side; /* of a partition */
+    unsigned blocked_in, blocked_out;
+    uint64_t uplink_bytes_per_second; /* of its connections together; 0 for no limit */
+    int64_t uplink_free_us;
+};
+
+/* Any may be NULL. They see what is sent, whether or not it arrives. */
+struct sim_tap {
+    void (*frame)(void *context, struct sim_host *from, struct sim_host *to, struct chunk *frame);
+    /* False drops the packet. Gossip is shown unsealed. `to` is NULL if nobody has the address. */
+    bool (*packet)(void *context, struct sim_host *from, struct sim_host *to, bool gossip,
+                   const uint8_t *bytes, size_t size);
+    void *context;
+};
+
+struct sim_network {
+    struct sim_weather weather;
+    struct sim_tap tap;
+    struct map addresses; /* to the host that others reach there */
+    struct map paths;     /* from one host to another, where something is special */
+    uint32_t addresses_given;
+};
+
+/* Drops what `from` sends to `to`, and not the reverse. NULL stands for every host. */
+void sim_block_one_way(struct sim_host *from, struct sim_host *to, enum sim_protocol protocols);
+/* In both directions. `b` may be NULL. */
+void sim_block(struct sim_host *a, struct sim_host *b, enum sim_protocol protocols);
+void sim_unblock(struct sim_host *a, struct sim_host *b);
+/* Only hosts on the same side reach each other. All begin on side 0. */
+void sim_set_side(struct sim_host *host, unsigned side);
+/* Ends every block and partition. The weather stays. */
+void sim_heal(struct sim_world *world);
+
+void sim_set_round_trip(struct sim_host *a, struct sim_host *b, int64_t round_trip_us);
+/* Without jitter. */
+int64_t sim_round_trip_us(const struct sim_host *a, const struct sim_host *b);
+
+/* These three are for hosts that are not running. */
+/* Nobody can dial it, and UDP reaches it only from those to which it sent some in the last 30 s. */
+void sim_put_behind_nat(struct sim_host *host);
+void sim_change_address(struct sim_host *host);
+void sim_swap_addresses(struct sim_host *a, struct sim_host *b);
+
+/* For the rest of the simulator. */
+
+void sim_network_free(struct sim_network *network);
+void sim_network_attach(struct sim_host *host);
+void sim_network_detach(struct sim_host *host);
+/* The address that the host with that index is given first. */
+struct address sim_first_address(uint32_t index);
+/* Who is reached at that address, or NULL. */
+struct sim_host *sim_host_at(const struct sim_world *world, const struct address *address);
+bool sim_is_behind_nat(const struct sim_host *host);
+bool sim_path_is_open(const struct sim_host *from, const struct sim_host *to,
+                      enum sim_protocol protocol);
+/* One way, with jitter. */
+int64_t sim_draw_delay_us(const struct sim_host *from, const struct sim_host *to);

@@ -1,0 +1,118 @@
+/* A packet's fate is drawn when it is sent. Gossip is not really sealed: it carries the key and the
+ * boot identity that it would have been sealed for, and opens only for those. */
+#include "tools/sim/world/packets.h"
+
+#include <assert.h>
+
+#include "tools/sim/world/host.h"
+
+#define MOST_HELD_BACK_US (50 * MILLISECOND_US)
+#define NAT_MEMORY_US (30 * SECOND_US)
+
+enum {
+    IP_AND_UDP_BYTES = 28,
+    SEAL_BYTES = 41,
+    DEFAULT_MTU = 1500,
+    SOCKET_BUFFER_PACKETS = 2048 /* that wait for a paused host */
+};
+
+struct seal {
+    struct boot_id sender, receiver;
+    uint32_t key_id;
+};
+
+struct packet {
+    struct timer arrives;
+    struct sim_host *to;
+    struct address from;
+    bool gossip;
+    struct seal seal;
+    size_t size;
+    uint8_t bytes[];
+};
+
+static bool opens(const struct seal *seal, const struct env *env)
+{
+    return boot_equal(&seal->receiver, &env->boot) && keys_find(&env->config->keys, seal->key_id);
+}
+
+static void arrive(void *context)
+{
+    struct packet *packet = context;
+    struct core *core = packet->to->core;
+    packet->to->packets_waiting--;
+    if (core && !packet->gossip)
+        datagrams_receive(core->datagrams, &packet->from, packet->bytes, packet->size);
+    else if (core && opens(&packet->seal, core->env))
+        gossip_receive(core->gossip, &packet->from, &packet->seal.sender, packet->bytes,
+                       packet->size);
+    free(packet);
+}
+
+static bool passes_nat(struct sim_host *from, const struct sim_host *to)
+{
+    int64_t now_us = sim_now_us(from->world);
+    if (sim_is_behind_nat(from)) {
+        free(map_put(&from->port.nat_flows, &to->index, sizeof to->index,
+                     memory_copy(&now_us, sizeof now_us)));
+    }
+    if (!sim_is_behind_nat(to))
+        return true;
+    const int64_t *sent_us = map_get(&to->port.nat_flows, &from->index, sizeof from->index);
+    return sent_us && now_us - *sent_us < NAT_MEMORY_US;
+}
+
+static bool gets_through(struct sim_host *from, const struct sim_host *to, size_t wire_bytes)
+{
+    const struct sim_weather *weather = &from->world->network.weather;
+    return passes_nat(from, to) && to->core && sim_path_is_open(from, to, SIM_UDP) &&
+           wire_bytes <= (weather->mtu ? weather->mtu : DEFAULT_MTU) &&
+           !(to->paused && to->packets_waiting >= SOCKET_BUFFER_PACKETS) &&
+           !sim_chance(from->world, weather->loss);
+}
+
+static void send_one(struct sim_host *from, const struct address *address, const struct seal *seal,
+                     const uint8_t *bytes, size_t size)
+{
+    struct sim_world *world = from->world;
+    if (from->ending)
+        return;
+    size_t wire_bytes = IP_AND_UDP_BYTES + (seal ? SEAL_BYTES : 0) + size;
+    *(seal ? &from->sent.gossip_bytes : &from->sent.realtime_bytes) += wire_bytes;
+    from->sent.packets++;
+    struct sim_host *to = sim_host_at(world, address);
+    const struct sim_tap *tap = &world->network.tap;
+    if (tap->packet && !tap->packet(tap->context, from, to, seal != NULL, bytes, size))
+        return;
+    if (!to || !gets_through(from, to, wire_bytes))
+        return;
+
+    struct packet *packet = memory_resize(NULL, 1, sizeof *packet + size);
+    *packet = (struct packet){.to = to, .from = from->port.outside, .gossip = seal, .size = size};
+    if (seal)
+        packet->seal = *seal;
+    memcpy(packet->bytes, bytes, size);
+    int64_t delay_us = sim_draw_delay_us(from, to);
+    if (sim_chance(world, world->network.weather.reordering))
+        delay_us += (int64_t)random_below(&world->random, MOST_HELD_BACK_US);
+    to->packets_waiting++;
+    timer_init(&packet->arrives, &to->inputs, arrive, packet);
+    sim_schedule(to, &packet->arrives, delay_us);
+}
+
+void sim_send_gossip(void *driver, const struct address *to, const struct boot_id *boot,
+                     const uint8_t *bytes, size_t size)
+{
+    struct sim_host *host = driver;
+    assert(size <= MOST_GOSSIP_BYTES);
+    struct seal seal = {host->env.boot, *boot, host->env.config->keys.items[0].id};
+    send_one(host, to, &seal, bytes, size);
+}
+
+size_t sim_send_packets(void *driver, const struct address *to, const uint8_t *bytes, size_t size,
+                        size_t packet_size)
+{
+    for (size_t at = 0; at < size; at += packet_size)
+        send_one(driver, to, NULL, bytes + at, MIN(packet_size, size - at));
+    return 0;
+}

@@ -1,0 +1,35 @@
+/* Edits of a host's configuration file. */
+#include "base/text.h"
+#include "tools/sim/world/host.h"
+
+void sim_set_keys(struct sim_host *host, uint32_t first, uint32_t second)
+{
+    struct keys *keys = &host->config->keys;
+    *keys = (struct keys){.items = {{.id = first}, {.id = second}}, .count = second ? 2 : 1};
+    for (size_t i = 0; i < keys->count; i++)
+        wire_put32(keys->items[i].secret, keys->items[i].id);
+}
+
+void sim_set_cost(struct sim_host *host, const char *peer, int64_t cost)
+{
+    struct config *config = host->config;
+    size_t i = 0;
+    while (i < config->host_costs.count && strcmp(config->host_costs.items[i].name, peer) != 0)
+        i++;
+    if (i == config->host_costs.count)
+        ARRAY_PUSH(config->host_costs, (struct config_cost){0});
+    text_copy(config->host_costs.items[i].name, HOST_NAME_SIZE, peer);
+    config->host_costs.items[i].cost = cost;
+}
+
+void sim_set_group(struct sim_host *host, const char *group, enum optimize optimize, bool join)
+{
+    struct config *config = host->config;
+    size_t i = 0;
+    while (i < config->groups.count && strcmp(config->groups.items[i].name, group) != 0)
+        i++;
+    if (i == config->groups.count)
+        ARRAY_PUSH(config->groups, (struct config_group){0});
+    config->groups.items[i] = (struct config_group){.optimize = optimize, .join = join};
+    text_copy(config->groups.items[i].name, GROUP_NAME_SIZE, group);
+}

@@ -1,0 +1,310 @@
+#include "tools/sim/world/subscriber.h"
+
+#include <inttypes.h>
+#include <stdarg.h>
+
+static void complain(const struct sim_subscriber *subscriber, const struct sim_reception *reception,
+                     const char *format, ...) PRINTF_LIKE(3, 4);
+
+static void complain(const struct sim_subscriber *subscriber, const struct sim_reception *reception,
+                     const char *format, ...)
+{
+    char text[256];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    sim_violation(subscriber->host->world,
+                  "order: a subscriber on %s, due position %" PRIu64 " of %s/%u, got %s",
+                  sim_name(subscriber->host), reception->next, sim_name(reception->publisher->host),
+                  reception->publisher->status.stream.number, text);
+}
+
+static void take_start(struct sim_subscriber *subscriber, struct sim_reception *reception,
+                       const struct delivery *delivery)
+{
+    if (!reception->next)
+        reception->first = reception->next = delivery->first;
+    else if (delivery->first != reception->next)
+        complain(subscriber, reception, "a new start at %" PRIu64, delivery->first);
+    if (strcmp(delivery->publisher, sim_name(reception->publisher->host)) != 0)
+        complain(subscriber, reception, "a start in the name of %s", delivery->publisher);
+    reception->forgotten = false;
+}
+
+static void take_batch(struct sim_subscriber *subscriber, struct sim_reception *reception,
+                       struct chunk *frame)
+{
+    const uint8_t *body = frame_body(frame), *end = body + frame_body_size(frame);
+    struct batch_header header;
+    if (!batch_get_header(body, end - body, &header) || !batch_is_whole(body, end - body)) {
+        complain(subscriber, reception, "a malformed batch");
+        return;
+    }
+    uint64_t after = header.first + header.count;
+    if (header.first > reception->next || after <= reception->next) {
+        complain(subscriber, reception, "%" PRIu64 " to %" PRIu64, header.first, after - 1);
+        reception->next = MAX(reception->next, after);
+        return;
+    }
+    const uint8_t *at = body + BATCH_HEADER_BYTES;
+    for (uint64_t position = header.first; position < after; position++) {
+        size_t size = 0;
+        const uint8_t *message = batch_get_message(&at, end, &size);
+        if (!sim_publisher_wrote(reception->publisher, position, message, size))
+            complain(subscriber, reception, "a message %" PRIu64 " that was not sent", position);
+    }
+    int64_t now_us = sim_now_us(subscriber->host->world);
+    if (reception->received)
+        reception->longest_pause_us = MAX(reception->longest_pause_us, now_us - reception->last_us);
+    reception->last_us = now_us;
+    reception->received += after - reception->next;
+    subscriber->received += after - reception->next;
+    reception->next = after;
+    subscriber->next_read_us = now_us + subscriber->options.interval_us;
+}
+
+static void take_gap(struct sim_subscriber *subscriber, struct sim_reception *reception,
+                     const struct delivery *gap)
+{
+    if (gap->first != reception->next || gap->last < gap->first ||
+        gap->last > reception->publisher->status.sent) {
+        complain(subscriber, reception, "a gap from %" PRIu64 " to %" PRIu64, gap->first,
+                 gap->last);
+        return;
+    }
+    reception->lost += gap->last + 1 - gap->first;
+    subscriber->lost += gap->last + 1 - gap->first;
+    reception->next = gap->last + 1;
+}
+
+static void take_end(struct sim_subscriber *subscriber, struct sim_reception *reception,
+                     const struct delivery *delivery)
+{
+    const struct sim_publisher *publisher = reception->publisher;
+    if (delivery->last + 1 != reception->next)
+        complain(subscriber, reception, "an end after %" PRIu64, delivery->last);
+    if (delivery->end != END_UNKNOWN && delivery->last != publisher->status.sent)
+        complain(subscriber, reception, "an end, though %" PRIu64 " were sent",
+                 publisher->status.sent);
+    if (delivery->end != END_UNKNOWN && (delivery->end == END_FINISHED) != publisher->finished)
+        complain(subscriber, reception, "the wrong reason for the end");
+    reception->ended = true;
+    reception->end = delivery->end;
+}
+
+static struct sim_reception *reception_for(struct sim_subscriber *subscriber,
+                                           const struct delivery *delivery)
+{
+    struct sim_world *world = subscriber->host->world;
+    const struct stream_id *stream = &delivery->stream;
+    struct sim_reception *reception = map_get(&subscriber->receptions, stream, sizeof *stream);
+    if (reception)
+        return reception;
+    const struct sim_publisher *publisher = map_get(&world->publishers, stream, sizeof *stream);
+    if (!publisher || strcmp(publisher->options.group, subscriber->options.group) != 0) {
+        sim_violation(world, "order: a subscriber on %s got a stream that is not of its group",
+                      sim_name(subscriber->host));
+        return NULL;
+    }
+    reception = memory_new(1, sizeof *reception);
+    reception->publisher = publisher;
+    map_put(&subscriber->receptions, stream, sizeof *stream, reception);
+    if (delivery->kind != DELIVERY_START)
+        complain(subscriber, reception, "no start");
+    return reception;
+}
+
+static void note(const struct sim_subscriber *subscriber, const struct sim_reception *reception,
+                 const struct delivery *delivery)
+{
+    static const char *const kinds[] = {
+        [DELIVERY_START] = "start", [DELIVERY_GAP] = "gap", [DELIVERY_FORGOTTEN] = "expiry"};
+    static const char *const ends[] = {
+        [END_FINISHED] = "finish", [END_ABORTED] = "abort", [END_UNKNOWN] = "unknown end"};
+    sim_note(subscriber->host->world,
+             "* a subscriber on %s gets the %s of %s/%u (first %" PRIu64 ", last %" PRIu64 ")",
+             sim_name(subscriber->host),
+             delivery->kind == DELIVERY_END ? ends[delivery->end] : kinds[delivery->kind],
+             sim_name(reception->publisher->host), delivery->stream.number, delivery->first,
+             delivery->last);
+}
+
+static void take_of_stream(struct sim_subscriber *subscriber, const struct delivery *delivery)
+{
+    struct sim_reception *reception = reception_for(subscriber, delivery);
+    if (!reception)
+        return;
+    if (delivery->kind != DELIVERY_BATCH)
+        note(subscriber, reception, delivery);
+    if (delivery->kind == DELIVERY_START) {
+        take_start(subscriber, reception, delivery);
+        return;
+    }
+    if (delivery->kind == DELIVERY_FORGOTTEN) {
+        reception->forgotten = true;
+        return;
+    }
+    /* A publisher that was only cut off may be heard of again. */
+    if (reception->ended && reception->end != END_UNKNOWN)
+        complain(subscriber, reception, "more after the end");
+    reception->ended = false;
+    if (delivery->kind == DELIVERY_BATCH)
+        take_batch(subscriber, reception, delivery->frame);
+    else if (delivery->kind == DELIVERY_GAP)
+        take_gap(subscriber, reception, delivery);
+    else
+        take_end(subscriber, reception, delivery);
+}
+
+static void take(struct sim_subscriber *subscriber, const struct delivery *delivery)
+{
+    struct sim_world *world = subscriber->host->world;
+    if (subscriber->watch)
+        subscriber->watch(subscriber->watch_context, subscriber, delivery);
+    if (delivery->kind == DELIVERY_SUBSCRIBED) {
+        sim_note(world, "* a subscriber on %s is subscribed to %s", sim_name(subscriber->host),
+                 subscriber->options.group);
+        subscriber->subscribed = true;
+        subscriber->subscribed_us = MIN(subscriber->subscribed_us, sim_now_us(world));
+    } else if (delivery->kind == DELIVERY_UNKNOWN_GAP) {
+        sim_note(world, "* a subscriber on %s may have missed whole streams",
+                 sim_name(subscriber->host));
+        subscriber->unknown_gaps++;
+    } else {
+        take_of_stream(subscriber, delivery);
+    }
+}
+
+static void work(void *context)
+{
+    struct sim_subscriber *subscriber = context;
+    int64_t now_us = sim_now_us(subscriber->host->world);
+    while (!subscriber->stalled) {
+        if (now_us < subscriber->next_read_us) {
+            sim_schedule(subscriber->host, &subscriber->work, subscriber->next_read_us - now_us);
+            return;
+        }
+        struct delivery delivery = {0};
+        if (!subscriber_next(subscriber->handle, &delivery))
+            return;
+        take(subscriber, &delivery);
+        if (delivery.kind == DELIVERY_BATCH)
+            chunk_release(delivery.frame);
+    }
+}
+
+static void wake(void *context)
+{
+    struct sim_subscriber *subscriber = context;
+    sim_schedule(subscriber->host, &subscriber->work, 0);
+}
+
+static void open_handle(struct sim_subscriber *subscriber, const struct subscription *subscription)
+{
+    struct sim_host *host = subscriber->host;
+    struct error error;
+    sim_note(host->world, "* a subscriber on %s %s %s", sim_name(host),
+             subscription->resumed ? "resumes" : "asks for", subscription->group);
+    subscriber->handle =
+        subscriber_open(sim_enter(host)->streams, subscription, wake, subscriber, &error);
+    if (subscriber->handle)
+        wake(subscriber);
+    else
+        sim_violation(host->world, "%s refused a subscriber: %s", sim_name(host), error.text);
+}
+
+void sim_subscriber_close(struct sim_subscriber *subscriber)
+{
+    struct sim_host *host = subscriber->host;
+    if (!subscriber->handle)
+        return;
+    sim_note(host->world, "* a subscriber on %s leaves %s", sim_name(host),
+             subscriber->options.group);
+    sim_enter(host);
+    subscriber_close(subscriber->handle);
+    subscriber->handle = NULL;
+    subscriber->subscribed = false;
+    subscriber->closed_us = sim_now_us(host->world);
+    timer_stop(&subscriber->work);
+}
+
+static void agent_ends(struct sim_client *client)
+{
+    sim_subscriber_close(CONTAINER_OF(client, struct sim_subscriber, client));
+}
+
+static void free_subscriber(struct sim_client *client)
+{
+    struct sim_subscriber *subscriber = CONTAINER_OF(client, struct sim_subscriber, client);
+    struct sim_reception *reception;
+    MAP_EACH (reception, &subscriber->receptions)
+        free(reception);
+    map_free(&subscriber->receptions);
+    free(subscriber);
+}
+
+struct sim_subscriber *sim_subscribe(struct sim_host *host, struct sim_subscribing options)
+{
+    struct sim_subscriber *subscriber = memory_new(1, sizeof *subscriber);
+    *subscriber = (struct sim_subscriber){
+        .client = {agent_ends, free_subscriber},
+        .host = host,
+        .options = options,
+        .subscribed_us = NEVER_US,
+    };
+    timer_init(&subscriber->work, &host->inputs, work, subscriber);
+    sim_attach(host, &subscriber->client);
+    open_handle(subscriber,
+                &(struct subscription){.group = options.group, .durable = options.durable});
+    return subscriber;
+}
+
+void sim_subscriber_resume(struct sim_subscriber *subscriber)
+{
+    if (subscriber->handle || !subscriber->host->core)
+        return;
+    ARRAY(struct cursor) cursors = {0};
+    const struct sim_reception *reception;
+    MAP_EACH (reception, &subscriber->receptions) {
+        if (!reception->forgotten)
+            ARRAY_PUSH(cursors, (struct cursor){reception->publisher->status.stream,
+                                                reception->next, reception->ended});
+    }
+    struct subscription subscription = {
+        .group = subscriber->options.group,
+        .durable = subscriber->options.durable,
+        .resumed = subscriber->subscribed_us != NEVER_US || cursors.count,
+        .away_us = sim_now_us(subscriber->host->world) - subscriber->closed_us,
+        .cursors = cursors.items,
+        .cursor_count = cursors.count,
+    };
+    open_handle(subscriber, &subscription);
+    free(cursors.items);
+}
+
+void sim_subscriber_stall(struct sim_subscriber *subscriber, bool stalled)
+{
+    if (subscriber->stalled != stalled)
+        sim_note(subscriber->host->world, "* a subscriber on %s %s reading %s",
+                 sim_name(subscriber->host), stalled ? "stops" : "goes on",
+                 subscriber->options.group);
+    subscriber->stalled = stalled;
+    if (!stalled && subscriber->handle)
+        wake(subscriber);
+}
+
+struct sim_reception sim_reception(const struct sim_subscriber *subscriber,
+                                   const struct sim_publisher *publisher)
+{
+    const struct stream_id *stream = &publisher->status.stream;
+    const struct sim_reception *found = map_get(&subscriber->receptions, stream, sizeof *stream);
+    return found ? *found : (struct sim_reception){0};
+}
+
+bool sim_received_all(const struct sim_subscriber *subscriber,
+                      const struct sim_publisher *publisher)
+{
+    struct sim_reception reception = sim_reception(subscriber, publisher);
+    return reception.ended && reception.received == publisher->status.sent;
+}
