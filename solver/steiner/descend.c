@@ -46,8 +46,7 @@ static bool improve_at(struct steiner_forest *forest, uint32_t node)
         return steiner_insert_node(forest, node);
     if (!steiner_forest_is_key(forest, node))
         return false;
-    STEINER_EACH_ARC(arc, forest->graph, node)
-    {
+    STEINER_EACH_ARC (arc, forest->graph, node) {
         uint32_t edge = arc->id / 2;
         /* A pending key node at the other end will try this edge itself. */
         if (!forest->linked[edge] ||
@@ -100,7 +99,10 @@ static uint32_t random_place(struct steiner_forest *forest)
 static void shake(struct steiner_forest *forest, uint32_t node)
 {
     if (steiner_forest_holds(forest, node)) {
+        if (random_below(forest->random, 2))
+            forest->penalty = 0;
         steiner_rebuild_around(forest, node, 1 + random_below(forest->random, MOST_NODES_REBUILT));
+        forest->penalty = forest->strict_penalty;
         wake_changed(forest, 0);
     } else if (forest->graph->limits[node] > 1 && steiner_force_node(forest, node)) {
         wake_changed(forest, 0);

@@ -14,7 +14,7 @@ void steiner_forest_init(struct steiner_forest *forest, const struct steiner_gra
                          struct budget *budget, struct random *random)
 {
     uint32_t nodes = graph->node_count;
-    int64_t penalty = MIN(2 * graph->dearest * nodes + 1, MOST_PENALTY);
+    int64_t penalty = (int64_t)MIN((steiner_value)2 * graph->dearest * nodes + 1, MOST_PENALTY);
     *forest = (struct steiner_forest){
         .graph = graph,
         .budget = budget,
@@ -84,6 +84,14 @@ int64_t steiner_forest_save(const struct steiner_forest *forest, steiner_list *e
         cost += forest->graph->edges[forest->up[v] / 2].cost;
     }
     return cost;
+}
+
+void steiner_forest_drop_surcharges(struct steiner_forest *forest)
+{
+    for (uint32_t e = 0; e < forest->graph->edge_count; e++) {
+        forest->weight -= forest->linked[e] ? forest->surcharges[e] : 0;
+        forest->surcharges[e] = 0;
+    }
 }
 
 /* Hangs one of the edge's two pieces under the other: the one with fewer arcs to turn round. */

@@ -52,6 +52,7 @@ void steiner_forest_free(struct steiner_forest *forest);
 void steiner_forest_load(struct steiner_forest *forest, const steiner_list *edges);
 /* Replaces the content of `edges` with the forest's, and returns their cost. */
 int64_t steiner_forest_save(const struct steiner_forest *forest, steiner_list *edges);
+void steiner_forest_drop_surcharges(struct steiner_forest *forest);
 
 /* The edge must join two pieces. */
 void steiner_forest_link(struct steiner_forest *forest, uint32_t edge);

@@ -59,6 +59,19 @@ bool steiner_remove_node(struct steiner_forest *forest, uint32_t node)
     return keep_if(forest, length, steiner_join(forest, before, STEINER_NONE));
 }
 
+bool steiner_spare_node(struct steiner_forest *forest, uint32_t node)
+{
+    if (forest->degrees[node] > MOST_PIECES)
+        return false;
+    size_t length = forest->journal.count;
+    steiner_value before = steiner_forest_value(forest);
+    forest->ends.count = 0;
+    isolate(forest, node);
+    size_t cut = forest->journal.count - length;
+    bool joined = steiner_join(forest, before + 1, node);
+    return keep_if(forest, length, joined && forest->journal.count - length - cut < cut);
+}
+
 /* What losing a neighbour saves `node` in penalty, if it has gained `gained` meanwhile. */
 static int64_t relief(const struct steiner_forest *forest, uint32_t node, bool gained)
 {
@@ -101,8 +114,7 @@ static size_t arcs_to_tree(struct steiner_forest *forest, uint32_t node,
                            uint32_t arcs[MOST_INSERTION_TRIES])
 {
     size_t count = 0;
-    STEINER_EACH_ARC(arc, forest->graph, node)
-    {
+    STEINER_EACH_ARC (arc, forest->graph, node) {
         forest->work++;
         if (forest->degrees[arc->head] && !forest->linked[arc->id / 2])
             arcs[count++] = arc->id;

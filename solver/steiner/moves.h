@@ -10,6 +10,8 @@ void steiner_cut_key_path(struct steiner_forest *forest, uint32_t edge);
 bool steiner_exchange_path(struct steiner_forest *forest, uint32_t edge);
 /* Takes out all key paths at a key node, and joins the pieces for less. */
 bool steiner_remove_node(struct steiner_forest *forest, uint32_t node);
+/* Does without a relay, if fewer edges do its work for no more. */
+bool steiner_spare_node(struct steiner_forest *forest, uint32_t node);
 /* Brings in a node from outside, as a fork that saves more than it costs. */
 bool steiner_insert_node(struct steiner_forest *forest, uint32_t node);
 /* Takes apart about `size` key nodes around `node` and joins the pieces in another way, at any

@@ -1,12 +1,43 @@
-/* From a problem to an answer: a first tree, the search for a better one, and, where the limits
- * admit none, a proof and the largest tree found. */
+/* From a problem to an answer: a first tree at once, then the search for a better one. Where the
+ * limits admit no tree, the same is done for as many terminals as can be kept. */
 #include "solver/steiner/steiner.h"
 
 #include "base/units.h"
 #include "solver/steiner/descend.h"
 #include "solver/steiner/grow.h"
+#include "solver/steiner/improve.h"
 #include "solver/steiner/mend.h"
+#include "solver/steiner/moves.h"
+#include "solver/steiner/relaxation.h"
 #include "solver/steiner/witness.h"
+
+#define ENDLESS (UINT64_MAX / 2)
+
+enum {
+    LEAST_PATIENCE = 100000,
+    PATIENCE_PART = 16,       /* of the fourth power of the nodes */
+    MOST_PATIENT_NODES = 300, /* beyond them, patience grows no more */
+    REPAIR_WORK_PER_EDGE = 200,
+};
+
+struct answer {
+    struct steiner_graph graph;
+    struct steiner_forest forest;
+    struct steiner_tree tree;
+    struct steiner_task task;
+    bool from_start; /* the tree is still the caller's */
+};
+
+/* A caller that only watches the clock decides by itself when the search is over. */
+static uint64_t patience(const struct steiner_graph *graph, const struct coppice_options *options)
+{
+    uint64_t nodes = MIN(graph->node_count, MOST_PATIENT_NODES);
+    if (options->objective == COPPICE_REPAIR)
+        return LEAST_PATIENCE + (uint64_t)REPAIR_WORK_PER_EDGE * graph->edge_count;
+    if (options->keep_going && !options->work_budget)
+        return ENDLESS;
+    return LEAST_PATIENCE + nodes * nodes * nodes * nodes / PATIENCE_PART;
+}
 
 static void load_start(struct steiner_forest *forest, const struct coppice_options *options)
 {
@@ -19,68 +50,163 @@ static void load_start(struct steiner_forest *forest, const struct coppice_optio
         if (edge != STEINER_NONE && !steiner_forest_path(forest, u, v))
             steiner_forest_link(forest, edge);
     }
-    steiner_forest_prune_all(forest);
+    forest->journal.count = 0;
+}
+
+/* Returns whether the first tree has all terminals and keeps the limits. */
+static bool build_first(struct answer *answer, const struct coppice_options *options)
+{
+    struct steiner_forest *forest = &answer->forest;
+    bool whole = steiner_reachable(&answer->graph, forest->pinned);
+    uint32_t root = 0;
+    while (!forest->pinned[root])
+        root++;
+    load_start(forest, options);
+    steiner_grow(forest, root);
+    whole &= steiner_mend(forest);
+    answer->from_start = !forest->journal.count;
+    return whole;
 }
 
 /* Every terminal but one has an edge of its own towards that one. */
-static int64_t nearest_neighbour_bound(const struct steiner_graph *graph, const bool *terminals)
+static int64_t nearest_neighbour_bound(const struct steiner_graph *graph)
 {
     int64_t sum = 0, least = STEINER_FAR;
-    for (uint32_t v = 0; v < graph->node_count; v++) {
-        int64_t cost = steiner_links(graph, v) ? graph->arcs[graph->first[v]].cost : 0;
-        sum += terminals[v] ? cost : 0;
-        least = terminals[v] ? MIN(least, cost) : least;
+    for (size_t i = 0; i < graph->terminal_list.count; i++) {
+        int64_t cost = graph->arcs[graph->first[graph->terminal_list.items[i]]].cost;
+        sum += cost;
+        least = MIN(least, cost);
     }
     return sum - least;
 }
 
-static void report(const struct steiner_forest *forest, struct coppice_solution *solution)
+/* One ascent, on a small budget of its own. */
+static int64_t quick_bound(const struct answer *answer)
 {
-    const struct steiner_graph *graph = forest->graph;
-    steiner_list tree = {0}, unattached = {0};
-    solution->cost = steiner_forest_save(forest, &tree);
-    solution->edges = memory_new(tree.count, sizeof *solution->edges);
-    for (size_t i = 0; i < tree.count; i++)
-        solution->edges[solution->edge_count++] = graph->edges[tree.items[i]];
+    const struct steiner_graph *graph = &answer->graph;
+    struct coppice_options options = {.work_budget = answer->task.patience};
+    struct budget budget = {.options = &options};
+    struct steiner_relaxation relaxation;
+    steiner_relaxation_init(&relaxation, graph, graph->terminal_list.items[0], &budget);
+    int64_t bound = steiner_relax(&relaxation, answer->tree.cost, 0);
+    steiner_relaxation_free(&relaxation);
+    budget_spend(answer->task.budget, budget.progress.work);
+    return bound;
+}
+
+static void run_task(struct answer *answer)
+{
+    steiner_improve(&answer->task);
+    if (answer->tree.cost == STEINER_FAR)
+        return;
+    steiner_forest_load(&answer->forest, &answer->tree.edges);
+    steiner_forest_prune_all(&answer->forest);
+}
+
+/* For when the first tree failed. Leaves the largest tree found in the forest, and makes its
+ * terminals the graph's. */
+static void find_largest(struct answer *answer, struct coppice_witness *witness)
+{
+    struct steiner_graph *graph = &answer->graph;
+    struct steiner_forest *forest = &answer->forest;
+    bool *overfull = memory_new(graph->node_count, sizeof *overfull);
+    for (uint32_t v = 0; v < graph->node_count; v++)
+        overfull[v] = steiner_forest_overfull(forest, v);
+    if (!steiner_find_witness(graph, overfull, witness) && !forest->budget->exhausted) {
+        answer->task.any_tree = true;
+        run_task(answer);
+        answer->task.any_tree = false;
+        if (answer->task.bound == STEINER_FAR)
+            witness->proof = COPPICE_PROOF_SEARCH;
+    }
+    free(overfull);
+    if (answer->tree.cost != STEINER_FAR) {
+        for (uint32_t v = 0; v < graph->node_count; v++)
+            forest->pinned[v] = graph->terminals[v];
+        steiner_forest_load(forest, &answer->tree.edges);
+        steiner_forest_prune_all(forest);
+        return;
+    }
+    steiner_shed(forest);
+    steiner_graph_set_terminals(graph, forest->pinned);
+    answer->task.bound = 0;
+}
+
+static void drop_idle_relays(struct steiner_forest *forest)
+{
+    for (uint32_t v = 0; v < forest->graph->node_count; v++) {
+        if (forest->degrees[v] && !forest->pinned[v] && steiner_spare_node(forest, v))
+            forest->journal.count = 0;
+    }
+}
+
+static void improve(struct answer *answer, const struct coppice_options *options)
+{
+    struct steiner_forest *forest = &answer->forest;
+    struct coppice_progress *progress = &forest->budget->progress;
+    int64_t first_cost = answer->tree.cost = steiner_forest_save(forest, &answer->tree.edges);
+    answer->task.bound = MAX(answer->task.bound, nearest_neighbour_bound(&answer->graph));
+    if (answer->task.reports)
+        *progress = (struct coppice_progress){true, first_cost, answer->task.bound, progress->work};
+    if (options->objective == COPPICE_REPAIR) {
+        answer->task.bound = MAX(answer->task.bound, quick_bound(answer));
+        return;
+    }
+    if (answer->task.bound < first_cost) {
+        steiner_descend(forest);
+        answer->tree.cost = steiner_forest_save(forest, &answer->tree.edges);
+    }
+    if (answer->task.bound < answer->tree.cost && steiner_forest_spend(forest))
+        run_task(answer);
+    if (!answer->from_start || answer->tree.cost < first_cost)
+        drop_idle_relays(forest);
+}
+
+static void report(struct answer *answer, const bool *terminals, struct coppice_solution *solution)
+{
+    const struct steiner_graph *graph = &answer->graph;
+    steiner_list *edges = &answer->tree.edges, unattached = {0};
+    solution->cost = steiner_forest_save(&answer->forest, edges);
+    solution->lower_bound = answer->task.bound;
+    solution->edges = memory_new(edges->count, sizeof *solution->edges);
+    for (size_t i = 0; i < edges->count; i++)
+        solution->edges[solution->edge_count++] = graph->edges[edges->items[i]];
     for (uint32_t v = 0; v < graph->node_count; v++) {
-        if (graph->terminals[v] && !steiner_forest_holds(forest, v))
+        if (terminals[v] && !steiner_forest_holds(&answer->forest, v))
             ARRAY_PUSH(unattached, v);
     }
     solution->unattached = unattached.items;
     solution->unattached_count = unattached.count;
-    solution->lower_bound = nearest_neighbour_bound(graph, forest->pinned);
     if (unattached.count)
         solution->status = solution->witness.proof ? COPPICE_INFEASIBLE : COPPICE_UNKNOWN;
-    else
-        solution->status =
-            solution->cost == solution->lower_bound ? COPPICE_OPTIMAL : COPPICE_FEASIBLE;
-    free(tree.items);
+    else if (solution->lower_bound < solution->cost)
+        solution->status = COPPICE_FEASIBLE;
 }
 
 void steiner_search(const struct coppice_problem *problem, struct budget *budget,
                     struct coppice_solution *solution)
 {
-    struct steiner_graph graph;
-    struct steiner_forest forest;
-    struct random random = {budget->options->seed};
-    steiner_graph_init(&graph, problem);
-    solution->multipliers = memory_new(graph.node_count, sizeof *solution->multipliers);
-    if (graph.terminal_list.count > 1) {
-        steiner_forest_init(&forest, &graph, budget, &random);
-        bool whole = steiner_reachable(&graph, forest.pinned);
-        uint32_t root = 0;
-        while (!forest.pinned[root])
-            root++;
-        load_start(&forest, budget->options);
-        steiner_grow(&forest, root);
-        if (!steiner_mend(&forest) || !whole) {
-            steiner_find_witness(&graph, NULL, &solution->witness);
-            steiner_shed(&forest);
-        }
-        if (budget->options->objective != COPPICE_REPAIR)
-            steiner_descend(&forest);
-        report(&forest, solution);
-        steiner_forest_free(&forest);
-    }
-    steiner_graph_free(&graph);
+    const struct coppice_options *options = budget->options;
+    struct random random = {options->seed};
+    struct answer answer = {.tree.cost = STEINER_FAR};
+    steiner_graph_init(&answer.graph, problem);
+    steiner_forest_init(&answer.forest, &answer.graph, budget, &random);
+    size_t terminal_count = answer.graph.terminal_list.count;
+    solution->multipliers = memory_new(problem->node_count, sizeof *solution->multipliers);
+    answer.task = (struct steiner_task){.graph = &answer.graph,
+                                        .budget = budget,
+                                        .random = &random,
+                                        .until = ENDLESS,
+                                        .patience = patience(&answer.graph, options),
+                                        .tree = &answer.tree,
+                                        .multipliers = solution->multipliers};
+    if (!build_first(&answer, options))
+        find_largest(&answer, &solution->witness);
+    answer.task.reports = answer.graph.terminal_list.count == terminal_count;
+    if (answer.graph.terminal_list.count > 1)
+        improve(&answer, options);
+    report(&answer, problem->terminals, solution);
+    free(answer.tree.edges.items);
+    steiner_forest_free(&answer.forest);
+    steiner_graph_free(&answer.graph);
 }

@@ -1,0 +1,30 @@
+/* The regions of the terminals: each node belongs to the nearest. */
+#pragma once
+
+#include "solver/steiner/graph.h"
+
+struct steiner_voronoi {
+    uint32_t *bases; /* each node's terminal; STEINER_NONE if it has no way to any */
+    int64_t *distances;
+    uint32_t *via; /* the last arc of the way from there; STEINER_NONE at a terminal */
+};
+
+/* Ways keep off the `closed` nodes, if that is not NULL. */
+void steiner_voronoi_init(struct steiner_voronoi *voronoi, const struct steiner_graph *graph,
+                          const bool *closed);
+void steiner_voronoi_free(struct steiner_voronoi *voronoi);
+
+/* Whether an edge joins two regions. */
+static inline bool steiner_voronoi_crosses(const struct steiner_voronoi *voronoi,
+                                           const struct coppice_edge *edge)
+{
+    uint32_t u = voronoi->bases[edge->u], v = voronoi->bases[edge->v];
+    return u != v && u != STEINER_NONE && v != STEINER_NONE;
+}
+
+/* The length of the path through such an edge, from terminal to terminal. */
+static inline int64_t steiner_voronoi_span(const struct steiner_voronoi *voronoi,
+                                           const struct coppice_edge *edge)
+{
+    return voronoi->distances[edge->u] + edge->cost + voronoi->distances[edge->v];
+}
