@@ -13,3 +13,15 @@ struct budget {
 
 /* Returns whether the search may go on. Once false, it stays so. */
 bool budget_spend(struct budget *budget, uint64_t work);
+
+/* The count of work at which `effort` more will have been spent. */
+static inline uint64_t budget_after(const struct budget *budget, uint64_t effort)
+{
+    return budget->progress.work + effort;
+}
+
+/* Whether the search may go on, and the count of work is still below `until`. */
+static inline bool budget_lasts(const struct budget *budget, uint64_t until)
+{
+    return !budget->exhausted && budget->progress.work < until;
+}

@@ -2,7 +2,7 @@
 
 #include <assert.h>
 
-#include "base/memory.h"
+#include "solver/sets.h"
 
 void forest_init(struct forest *forest, const struct graph *graph)
 {
@@ -95,4 +95,22 @@ void forest_export(const struct forest *forest, struct coppice_solution *solutio
                     (struct coppice_edge){node, arc->to, forest->graph->edges[arc->edge].cost};
         }
     }
+}
+
+uint32_t *forest_tree_sizes(const struct forest *forest, uint32_t *trees)
+{
+    uint32_t node_count = forest->graph->node_count;
+    uint32_t *sizes = memory_new(node_count, sizeof *sizes);
+    sets_reset(trees, node_count);
+    for (uint32_t node = 0; node < node_count; node++) {
+        FOREST_EACH (arc, forest, node)
+            sets_join(trees, node, arc->to);
+    }
+    for (uint32_t node = 0; node < node_count; node++) {
+        trees[node] = sets_find(trees, node);
+        sizes[trees[node]]++;
+    }
+    for (uint32_t node = 0; node < node_count; node++)
+        sizes[node] = sizes[trees[node]];
+    return sizes;
 }

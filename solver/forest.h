@@ -24,6 +24,9 @@ void forest_copy(struct forest *to, const struct forest *from);
 void forest_import(struct forest *forest, const struct coppice_edge *edges, size_t count);
 /* Replaces the solution's edges and cost. */
 void forest_export(const struct forest *forest, struct coppice_solution *solution);
+/* Names each node's tree by one of its nodes in `trees`. Returns, for free(), the size of each
+ * node's tree. */
+uint32_t *forest_tree_sizes(const struct forest *forest, uint32_t *trees);
 
 /* How many more neighbours a node may have; negative when it is over its limit. */
 static inline int32_t forest_room(const struct forest *forest, uint32_t node)

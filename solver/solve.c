@@ -3,14 +3,23 @@
 
 #include "base/memory.h"
 #include "base/text.h"
+#include "base/units.h"
 #include "solver/check.h"
+#include "solver/reshape.h"
+#include "solver/spanning/mesh.h"
 #include "solver/spanning/spanning.h"
-#if __has_include("solver/steiner/steiner.h")
 #include "solver/steiner/steiner.h"
-#else
-#define steiner_search spanning_search
-#endif
 #include "solver/validate.h"
+
+enum {
+    /* Up to so many nodes, the costs of all pairs are computed once and stored. */
+    MOST_NODES_LISTED = 600,
+    MOST_STEINER_NODES_LISTED = 1500,
+    /* Low latency needs the cheapest tree only as a yardstick. This is for each node and edge. */
+    YARDSTICK_EFFORT = 300,
+    YARDSTICK_PAIR_EFFORT = 6,
+    LEAST_YARDSTICK_EFFORT = 1000000,
+};
 
 static uint32_t count_terminals(const struct coppice_problem *problem)
 {
@@ -27,31 +36,105 @@ static enum coppice_status status_of(const struct coppice_solution *solution)
     return solution->cost == solution->lower_bound ? COPPICE_OPTIMAL : COPPICE_FEASIBLE;
 }
 
-static void search(struct coppice_problem problem, const struct coppice_options *options,
+/* The Steiner search sees only some pairs of a large mesh, so its proofs do not hold. What does is
+ * that each terminal but one pays for an edge, and the cheapest at each is among those pairs. */
+static void search_steiner_mesh(const struct coppice_problem *mesh, struct budget *budget,
+                                struct coppice_solution *solution)
+{
+    const struct coppice_options *options = budget->options;
+    struct coppice_edge *edges;
+    size_t tree_size;
+    struct coppice_problem some =
+        mesh_list_some(mesh, options->start, options->start_count, budget, &edges, &tree_size);
+    bool has_nearest = !budget->exhausted;
+    steiner_search(&some, budget, solution);
+    free(solution->witness.nodes);
+    solution->witness = (struct coppice_witness){0};
+    solution->lower_bound = 0;
+    if (has_nearest && solution->unattached_count == 0) {
+        struct graph graph;
+        graph_init(&graph, &some);
+        int64_t cheapest = INT64_MAX;
+        for (uint32_t node = 0; node < mesh->node_count; node++) {
+            int64_t cost = graph.edges[graph.arcs[graph.first[node]].edge].cost;
+            solution->lower_bound += mesh->terminals[node] ? cost : 0;
+            cheapest = mesh->terminals[node] ? MIN(cheapest, cost) : cheapest;
+        }
+        solution->lower_bound -= cheapest;
+        graph_free(&graph);
+    }
+    free(edges);
+}
+
+/* `graph` is that of the problem's edges, unless it has none or the Steiner search is to run. */
+static void search_cheapest(const struct coppice_problem *problem, const struct graph *graph,
+                            struct budget *budget, struct coppice_solution *solution)
+{
+    if (!problem->terminals)
+        spanning_search(problem, problem->pair_cost ? NULL : graph, budget, solution);
+    else if (problem->pair_cost)
+        search_steiner_mesh(problem, budget, solution);
+    else
+        steiner_search(problem, budget, solution);
+}
+
+/* Leaves most of the budget for the delay. */
+static void search_yardstick(const struct coppice_problem *problem, const struct graph *graph,
+                             struct budget *budget, struct coppice_solution *solution)
+{
+    const struct coppice_options *options = budget->options;
+    uint64_t nodes = problem->node_count;
+    uint64_t effort = LEAST_YARDSTICK_EFFORT + YARDSTICK_EFFORT * (nodes + problem->edge_count);
+    if (problem->pair_cost)
+        effort += YARDSTICK_PAIR_EFFORT * nodes * nodes;
+    struct coppice_options brief = *options;
+    brief.work_budget = options->work_budget ? MIN(effort, options->work_budget / 2 + 1) : effort;
+    budget->options = &brief;
+    search_cheapest(problem, graph, budget, solution);
+    budget->options = options;
+    budget->exhausted = budget->exhausted && budget->progress.work < brief.work_budget;
+    budget_spend(budget, 0);
+}
+
+/* A graph of some pairs of a mesh: the solution's edges, the start's, and others at each node. */
+static void sample_mesh(struct graph *graph, const struct coppice_problem *mesh,
+                        struct budget *budget, const struct coppice_solution *solution)
+{
+    struct coppice_edge *edges;
+    size_t tree_size;
+    struct coppice_problem some = mesh_list_some(
+        mesh, budget->options->start, budget->options->start_count, budget, &edges, &tree_size);
+    edges = memory_resize(edges, some.edge_count + solution->edge_count, sizeof *edges);
+    for (size_t i = 0; i < solution->edge_count; i++)
+        edges[some.edge_count++] = solution->edges[i];
+    some.edges = edges;
+    graph_init(graph, &some);
+    free(edges);
+}
+
+static void search(struct coppice_problem problem, struct budget *budget,
                    struct coppice_solution *solution)
 {
-    ARRAY(struct coppice_edge) pairs = {0};
-    if (problem.pair_cost) {
-        for (uint32_t u = 0; u < problem.node_count; u++) {
-            for (uint32_t v = u + 1; v < problem.node_count; v++)
-                ARRAY_PUSH(pairs, (struct coppice_edge){
-                                      u, v, problem.pair_cost(problem.pair_context, u, v)});
-        }
-        problem.edges = pairs.items;
-        problem.edge_count = pairs.count;
-        problem.pair_cost = NULL;
+    struct coppice_edge *pairs = NULL;
+    if (problem.pair_cost &&
+        problem.node_count <= (problem.terminals ? MOST_STEINER_NODES_LISTED : MOST_NODES_LISTED))
+        problem = mesh_list_all(&problem, &pairs);
+    bool reshape = reshape_is_wanted(budget->options);
+    struct graph graph = {0};
+    if (!problem.pair_cost && (!problem.terminals || reshape))
+        graph_init(&graph, &problem);
+
+    if (budget->options->objective == COPPICE_LOW_LATENCY)
+        search_yardstick(&problem, &graph, budget, solution);
+    else
+        search_cheapest(&problem, &graph, budget, solution);
+    if (reshape && solution->edge_count > 1) {
+        if (problem.pair_cost)
+            sample_mesh(&graph, &problem, budget, solution);
+        reshape_solution(&graph, problem.terminals, budget, solution);
     }
-    struct budget budget = {.options = options};
-    uint32_t terminal_count = count_terminals(&problem);
-    if (terminal_count > 1 && terminal_count == problem.node_count)
-        spanning_search(&problem, &budget, solution);
-    else if (terminal_count > 1)
-        steiner_search(&problem, &budget, solution);
-    if (!solution->multipliers)
-        solution->multipliers = memory_new(problem.node_count, sizeof *solution->multipliers);
-    solution->status = status_of(solution);
-    solution->work = budget.progress.work;
-    free(pairs.items);
+    graph_free(&graph);
+    free(pairs);
 }
 
 static bool solve(const struct coppice_problem *problem, const struct coppice_options *options,
@@ -65,7 +148,16 @@ static bool solve(const struct coppice_problem *problem, const struct coppice_op
         guarded.pair_cost = validate_pair_cost;
         guarded.pair_context = &pairs;
     }
-    search(guarded, options, solution);
+    uint32_t terminal_count = count_terminals(problem);
+    if (terminal_count == problem->node_count)
+        guarded.terminals = NULL;
+    struct budget budget = {.options = options};
+    if (terminal_count > 1)
+        search(guarded, &budget, solution);
+    if (!solution->multipliers)
+        solution->multipliers = memory_new(problem->node_count, sizeof *solution->multipliers);
+    solution->status = status_of(solution);
+    solution->work = budget.progress.work;
     if (error->text[0])
         return false;
     const char *fault = check_solution(problem, solution);

@@ -78,17 +78,13 @@ void greedy_extend(struct forest *forest, const uint32_t *order, uint32_t count)
     free(sets);
 }
 
-int64_t greedy_unlimited(const struct graph *graph, uint32_t *tree_count)
+void greedy_ignore_limits(struct forest *forest)
 {
+    const struct graph *graph = forest->graph;
     uint32_t *sets = sets_new(graph->node_count);
-    int64_t cost = 0;
-    *tree_count = graph->node_count;
-    for (uint32_t id = 0; id<graph->edge_count && * tree_count> 1; id++) {
-        if (sets_join(sets, graph->edges[id].u, graph->edges[id].v)) {
-            cost += graph->edges[id].cost;
-            --*tree_count;
-        }
+    for (uint32_t edge = 0; edge < graph->edge_count && !forest_spans(forest); edge++) {
+        if (sets_join(sets, graph->edges[edge].u, graph->edges[edge].v))
+            forest_add(forest, edge);
     }
     free(sets);
-    return cost;
 }

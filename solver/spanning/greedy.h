@@ -8,5 +8,5 @@ void greedy_keep(struct forest *forest, const struct coppice_edge *start, size_t
 /* Adds each of `count` edges that joins two trees within the limits. `order` lists them, or is NULL
  * for the graph's own order. */
 void greedy_extend(struct forest *forest, const uint32_t *order, uint32_t count);
-/* The cost of the cheapest spanning forest, limits aside, and the number of its trees. */
-int64_t greedy_unlimited(const struct graph *graph, uint32_t *tree_count);
+/* Fills an empty forest with a minimum spanning forest. */
+void greedy_ignore_limits(struct forest *forest);

@@ -7,7 +7,6 @@
 
 #include "base/memory.h"
 #include "base/units.h"
-#include "solver/sets.h"
 
 enum {
     MOST_SWAPS = 4,
@@ -18,6 +17,7 @@ struct repair {
     struct forest *forest;
     const struct graph *graph;
     const bool *inside; /* the nodes in play; NULL for all */
+    const bool *wanted; /* the nodes that may come into play; NULL for all */
     uint32_t *up;       /* each node's edge to its parent */
     uint32_t *visits;   /* the last round in which a chain went on from each node */
     uint32_t round;
@@ -196,29 +196,12 @@ static bool is_done(const struct repair *repair, uint32_t tree_count)
            repair->work > repair->effort;
 }
 
-/* The size of each node's tree. */
-static uint32_t *tree_sizes(const struct forest *forest, uint32_t *sets)
-{
-    uint32_t node_count = forest->graph->node_count;
-    uint32_t *sizes = memory_new(node_count, sizeof *sizes);
-    sets_reset(sets, node_count);
-    for (uint32_t node = 0; node < node_count; node++) {
-        FOREST_EACH (arc, forest, node)
-            sets_join(sets, node, arc->to);
-    }
-    for (uint32_t node = 0; node < node_count; node++)
-        sizes[sets_find(sets, node)]++;
-    for (uint32_t node = 0; node < node_count; node++)
-        sizes[node] = sizes[sets_find(sets, node)];
-    return sizes;
-}
-
 /* Tries a chain from each node with room: first from the small trees, where it most often ends. */
 static bool chain_from_all(struct repair *repair, unsigned swaps, uint32_t tree_count,
                            uint32_t *scratch)
 {
     uint32_t node_count = repair->graph->node_count, before = repair->forest->edge_count;
-    uint32_t *sizes = tree_sizes(repair->forest, scratch);
+    uint32_t *sizes = forest_tree_sizes(repair->forest, scratch);
     repair->round++;
     repair->work += node_count;
     for (int large = 0; large <= 1 && repair->forest->edge_count == before; large++) {
@@ -292,53 +275,42 @@ void repair_by_walk(struct forest *forest, uint32_t tree_count, uint64_t effort,
     forest_free(&walked);
 }
 
-static void drop_all_but_largest(struct forest *forest, bool *inside)
-{
-    const struct graph *graph = forest->graph;
-    uint32_t *sets = sets_new(graph->node_count);
-    uint32_t *sizes = tree_sizes(forest, sets);
-    uint32_t best = 0;
-    for (uint32_t node = 1; node < graph->node_count; node++) {
-        if (sizes[node] > sizes[best] ||
-            (sizes[best] == 1 && graph_links(graph, best) == 0 && graph_links(graph, node) > 0))
-            best = node;
-    }
-    for (uint32_t node = 0; node < graph->node_count; node++) {
-        inside[node] = sets_find(sets, node) == sets_find(sets, best);
-        while (!inside[node] && forest->degrees[node] > 0)
-            forest_remove(forest, forest->arcs[graph->first[node]].edge);
-    }
-    free(sizes);
-    free(sets);
-}
-
-/* Takes in each outside node that a chain can attach. Nodes that bring room go first. */
-static bool take_in(struct repair *repair, bool *inside, unsigned swaps, uint32_t *scratch)
+/* Takes in each outside node that a chain can attach: those of limit 1, or all the others. */
+static bool take_in(struct repair *repair, bool *inside, bool leaves, unsigned swaps,
+                    uint32_t *scratch)
 {
     const struct graph *graph = repair->graph;
     uint32_t before = repair->forest->edge_count;
-    for (int leaves = 0; leaves <= 1 && repair->forest->edge_count == before; leaves++) {
-        for (uint32_t node = 0; node < graph->node_count; node++) {
-            if (inside[node] || (MIN(graph->limits[node], graph_links(graph, node)) <= 1) != leaves)
-                continue;
-            repair->round++;
-            inside[node] = true;
-            inside[node] = chain(repair, node, swaps, scratch);
-        }
+    int64_t room = 0;
+    for (uint32_t node = 0; node < graph->node_count; node++)
+        room += inside[node] ? forest_room(repair->forest, node) : 0;
+    repair->work += graph->node_count;
+    for (uint32_t node = 0; node < graph->node_count; node++) {
+        if (inside[node] || (repair->wanted && !repair->wanted[node]) ||
+            (graph->limits[node] == 1) != leaves || (leaves && room == 0))
+            continue;
+        repair->round++;
+        inside[node] = true;
+        inside[node] = chain(repair, node, swaps, scratch);
+        room -= inside[node];
     }
     return repair->forest->edge_count > before;
 }
 
-void repair_keep_largest(struct forest *forest, bool *inside, uint64_t effort,
-                         struct budget *budget)
+void repair_take_in(struct forest *forest, bool *inside, const bool *wanted, uint64_t effort,
+                    struct budget *budget)
 {
-    drop_all_but_largest(forest, inside);
     struct repair repair;
     repair_init(&repair, forest, effort);
     repair.inside = inside;
+    repair.wanted = wanted;
     uint32_t *scratch = new_scratch(forest->graph);
-    for (unsigned swaps = 0; swaps <= MOST_SWAPS && repair.work <= effort;)
-        swaps = take_in(&repair, inside, swaps, scratch) ? 0 : swaps + 1;
+    for (int leaves = 0; leaves <= 1; leaves++) {
+        repair.effort = repair.work + effort;
+        for (unsigned swaps = 0;
+             swaps <= MOST_SWAPS && (swaps == 0 || repair.work <= repair.effort);)
+            swaps = take_in(&repair, inside, leaves, swaps, scratch) ? 0 : swaps + 1;
+    }
     free(scratch);
     repair_free(&repair, budget);
 }

@@ -13,7 +13,8 @@ void repair_by_chains(struct forest *forest, uint32_t tree_count, uint64_t effor
 /* Swaps at random until `tree_count` trees are left. Without a join the forest stays as it was. */
 void repair_by_walk(struct forest *forest, uint32_t tree_count, uint64_t effort,
                     struct random *random, struct budget *budget);
-/* Drops all but the largest tree, and adds to that what nodes it can. Marks them all in `inside`.
+/* Adds what nodes it can to the forest's only tree, whose nodes are marked in `inside`.
+ * `wanted` marks those to try, or is NULL for all.
  */
-void repair_keep_largest(struct forest *forest, bool *inside, uint64_t effort,
-                         struct budget *budget);
+void repair_take_in(struct forest *forest, bool *inside, const bool *wanted, uint64_t effort,
+                    struct budget *budget);

@@ -1,46 +1,105 @@
+/* First any tree, then the cheapest. If the first does not reach every node, the second step works
+ * on the problem over those that it does reach. */
 #include "solver/spanning/spanning.h"
 
 #include "base/memory.h"
+#include "solver/spanning/first.h"
 #include "solver/spanning/greedy.h"
-#include "solver/spanning/obstacle.h"
-#include "solver/spanning/repair.h"
+#include "solver/spanning/improve.h"
+#include "solver/spanning/mesh.h"
+#include "solver/spanning/part.h"
 
 enum {
-    REPAIR_EFFORT = 200, /* for each node and edge */
+    WORK_PER_EDGE = 10, /* of sorting the graph and building the first tree */
 };
 
-void spanning_search(const struct coppice_problem *problem, struct budget *budget,
-                     struct coppice_solution *solution)
+struct start {
+    const struct coppice_edge *edges;
+    size_t count;
+};
+
+static void search(const struct coppice_problem *problem, const struct graph *graph,
+                   struct start start, struct budget *budget, struct coppice_solution *solution);
+
+static void search_part(const struct coppice_problem *problem, const bool *inside,
+                        struct start start, struct budget *budget,
+                        struct coppice_solution *solution)
 {
-    struct graph graph;
-    graph_init(&graph, problem);
+    struct part part;
+    part_init(&part, problem, inside, start.edges, start.count);
+    struct graph graph = {0};
+    if (!problem->pair_cost)
+        graph_init(&graph, &part.problem);
+    search(&part.problem, problem->pair_cost ? NULL : &graph,
+           (struct start){part.start, part.start_count}, budget, solution);
+    part_widen(&part, solution);
+    graph_free(&graph);
+    part_free(&part);
+}
+
+static void lower_cost(const struct coppice_problem *problem, const struct graph *graph,
+                       struct budget *budget, struct coppice_solution *solution)
+{
+    budget->progress.has_tree = solution->witness.proof == COPPICE_PROOF_NONE;
+    budget->progress.cost = solution->cost;
+    budget->progress.lower_bound = solution->lower_bound;
+    budget_spend(budget, (uint64_t)WORK_PER_EDGE * graph->edge_count);
+    if (budget->options->objective != COPPICE_REPAIR && solution->cost > solution->lower_bound)
+        improve_solution(graph, problem->pair_cost ? problem : NULL, budget, solution);
+}
+
+static void search_graph(const struct coppice_problem *problem, const struct graph *graph,
+                         struct start start, bool *inside, struct budget *budget,
+                         struct coppice_solution *solution)
+{
     struct forest forest;
-    forest_init(&forest, &graph);
-    struct random random = {budget->options->seed};
-    uint64_t effort = REPAIR_EFFORT * ((uint64_t)graph.node_count + graph.edge_count);
-    uint32_t parts;
-    int64_t bound = greedy_unlimited(&graph, &parts);
-    greedy_keep(&forest, budget->options->start, budget->options->start_count);
-    greedy_extend(&forest, NULL, graph.edge_count);
-    repair_by_chains(&forest, parts, effort, budget);
-    struct coppice_witness *witness = &solution->witness;
-    if (parts > 1)
-        *witness = (struct coppice_witness){.proof = COPPICE_PROOF_DISCONNECTED, .parts = parts};
-    if (!forest_spans(&forest) &&
-        (parts > 1 || !(obstacle_cut(&graph, NULL, witness) || obstacle_count(&graph, witness))))
-        repair_by_walk(&forest, parts, effort, &random, budget);
-    if (!forest_spans(&forest)) {
-        bool *inside = memory_new(graph.node_count, sizeof *inside);
-        repair_keep_largest(&forest, inside, effort, budget);
-        solution->unattached = memory_new(graph.node_count, sizeof *solution->unattached);
-        for (uint32_t node = 0; node < graph.node_count; node++) {
-            if (!inside[node])
-                solution->unattached[solution->unattached_count++] = node;
-        }
-        free(inside);
-    }
-    solution->lower_bound = forest_spans(&forest) ? bound : 0;
+    forest_init(&forest, graph);
+    greedy_ignore_limits(&forest);
+    solution->lower_bound = forest.cost;
+    uint32_t parts = graph->node_count - forest.edge_count;
+    forest_clear(&forest);
+    first_tree(&forest, start.edges, start.count, parts, budget, inside, &solution->witness);
+    bool spans = forest_spans(&forest);
     forest_export(&forest, solution);
     forest_free(&forest);
+    if (spans)
+        lower_cost(problem, graph, budget, solution);
+    else
+        search_part(problem, inside, (struct start){solution->edges, solution->edge_count}, budget,
+                    solution);
+}
+
+static void search_mesh(const struct coppice_problem *mesh, struct start start,
+                        struct budget *budget, struct coppice_solution *solution)
+{
+    struct coppice_edge *edges;
+    struct coppice_problem some =
+        mesh_list_some(mesh, start.edges, start.count, budget, &edges, &solution->edge_count);
+    struct graph graph;
+    graph_init(&graph, &some);
+    solution->edges = memory_resize(edges, solution->edge_count + 1, sizeof *edges);
+    for (size_t i = 0; i < solution->edge_count; i++)
+        solution->cost += solution->edges[i].cost;
+    lower_cost(mesh, &graph, budget, solution);
     graph_free(&graph);
+}
+
+static void search(const struct coppice_problem *problem, const struct graph *graph,
+                   struct start start, struct budget *budget, struct coppice_solution *solution)
+{
+    bool *inside = memory_new(problem->node_count, sizeof *inside);
+    if (graph)
+        search_graph(problem, graph, start, inside, budget, solution);
+    else if (mesh_falls_short(problem, budget->options, inside, &solution->witness))
+        search_part(problem, inside, start, budget, solution);
+    else
+        search_mesh(problem, start, budget, solution);
+    free(inside);
+}
+
+void spanning_search(const struct coppice_problem *problem, const struct graph *graph,
+                     struct budget *budget, struct coppice_solution *solution)
+{
+    const struct coppice_options *options = budget->options;
+    search(problem, graph, (struct start){options->start, options->start_count}, budget, solution);
 }

@@ -2,7 +2,9 @@
 #pragma once
 
 #include "solver/budget.h"
+#include "solver/graph.h"
 
-/* Fills a zeroed solution for a valid problem of two nodes or more, all of them terminals. */
-void spanning_search(const struct coppice_problem *problem, struct budget *budget,
-                     struct coppice_solution *solution);
+/* Fills a zeroed solution, but for its status, for a valid problem whose nodes are all terminals.
+ * `graph` is made from the problem's edges, or is NULL if it has `pair_cost` instead. */
+void spanning_search(const struct coppice_problem *problem, const struct graph *graph,
+                     struct budget *budget, struct coppice_solution *solution);

@@ -1,0 +1,18 @@
+/* The minimum spanning tree of a residual problem under multipliers. The search spends most of its
+ * time here. Borůvka's method needs no sorting, and its inner loops need no branches. */
+#pragma once
+
+#include "solver/spanning/residual.h"
+
+struct boruvka {
+    struct boruvka_edge *edges;
+    struct boruvka_group *groups;
+    uint32_t *sets;
+};
+
+void boruvka_init(struct boruvka *boruvka, const struct residual *residual);
+void boruvka_free(struct boruvka *boruvka);
+/* Fills `tree` with group_count - 1 places in the residual's edges. Returns false if the groups are
+ * not connected. */
+bool boruvka_run(struct boruvka *boruvka, const struct residual *residual,
+                 const int64_t *multipliers, uint32_t *tree);

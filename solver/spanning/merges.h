@@ -1,0 +1,27 @@
+/* The order in which Kruskal's rule would build a minimum tree. It tells the heaviest weight on the
+ * path between two groups in logarithmic time, and an edge's weight less that is its reduced cost:
+ * how much the bound rises if the edge must be used. */
+#pragma once
+
+#include "solver/spanning/dual.h"
+
+/* Sets joined by size and never compressed, so sizes double toward the top. */
+struct merge {
+    int64_t weight; /* at which this set went into another; INT64_MAX if it never did */
+    uint32_t into, size;
+};
+
+/* One for each group, from the dual's best tree. Release with free(). */
+struct merge *merges_new(const struct dual *dual);
+
+static inline int64_t merges_heaviest(const struct merge *merges, uint32_t a, uint32_t b)
+{
+    int64_t heaviest = 0;
+    while (a != b) {
+        uint32_t lower = merges[a].size < merges[b].size ? a : b;
+        heaviest = merges[lower].weight > heaviest ? merges[lower].weight : heaviest;
+        b ^= a ^ lower;
+        a = merges[lower].into;
+    }
+    return heaviest;
+}

@@ -1,0 +1,135 @@
+#include "solver/spanning/pricing.h"
+
+#include "base/random.h"
+#include "base/units.h"
+#include "solver/spanning/merges.h"
+
+enum {
+    WORK_PER_EDGE = 3
+};
+
+struct candidate {
+    int64_t reduced, cost;
+    uint32_t to, lot; /* the lot decides ties, which would otherwise all go to the first nodes */
+};
+
+struct pass {
+    struct pricing *pricing;
+    const int64_t *multipliers; /* by node; NULL without a dual */
+    struct merge *merges;
+    int64_t heaviest;             /* weight in the dual's tree */
+    struct candidate *candidates; /* `per_node` for each node, best first */
+    int64_t *worst;               /* the reduced cost of each node's last candidate */
+    size_t first_chosen;
+};
+
+static bool precedes(const struct candidate *a, const struct candidate *b)
+{
+    return a->reduced != b->reduced ? a->reduced < b->reduced : a->lot < b->lot;
+}
+
+static void nominate(struct pass *pass, uint32_t node, struct candidate candidate)
+{
+    uint32_t last = pass->pricing->per_node - 1, place = last;
+    struct candidate *list = pass->candidates + (size_t)node * (last + 1);
+    if (!precedes(&candidate, &list[last]))
+        return;
+    for (; place > 0 && precedes(&candidate, &list[place - 1]); place--)
+        list[place] = list[place - 1];
+    list[place] = candidate;
+    pass->worst[node] = list[last].reduced;
+}
+
+static void keep_within_gap(struct pass *pass, struct coppice_edge edge)
+{
+    struct pricing *pricing = pass->pricing;
+    ARRAY_PUSH(pricing->chosen, edge);
+    if (pricing->chosen.count - pass->first_chosen > pricing->most_within_gap) {
+        pricing->chosen.count = pass->first_chosen;
+        pricing->all_within_gap = false;
+    }
+}
+
+static inline void price(struct pass *pass, struct coppice_edge edge)
+{
+    struct pricing *pricing = pass->pricing;
+    int64_t reduced = residual_scaled(edge.cost, pricing->unit);
+    int64_t wanted = MAX(0, MAX(pass->worst[edge.u], pass->worst[edge.v]));
+    if (pass->merges) {
+        reduced += pass->multipliers[edge.u] + pass->multipliers[edge.v];
+        int64_t least = reduced - pass->heaviest;
+        if (least > wanted && (!pricing->all_within_gap || least > pricing->gap))
+            return;
+        reduced -= merges_heaviest(pass->merges, edge.u, edge.v);
+        /* Edges offered together save no more than the sum of what each saves alone. */
+        pricing->bound += MIN(reduced, 0);
+    }
+    if (pricing->all_within_gap && reduced <= pricing->gap)
+        keep_within_gap(pass, edge);
+    if (reduced <= wanted && pricing->per_node > 0) {
+        uint32_t lot = (uint32_t)random_mix((uint64_t)edge.u * COPPICE_MOST_NODES + edge.v);
+        nominate(pass, edge.u, (struct candidate){reduced, edge.cost, edge.v, lot});
+        nominate(pass, edge.v, (struct candidate){reduced, edge.cost, edge.u, lot});
+    }
+}
+
+static bool price_all(struct pass *pass, struct budget *budget)
+{
+    const struct coppice_problem *mesh = pass->pricing->mesh;
+    if (!mesh) {
+        const struct graph *graph = pass->pricing->graph;
+        for (uint32_t edge = 0; edge < graph->edge_count; edge++)
+            price(pass, graph->edges[edge]);
+        budget_spend(budget, (uint64_t)WORK_PER_EDGE * graph->edge_count);
+        return true;
+    }
+    for (uint32_t u = 0; u < mesh->node_count; u++) {
+        if (pass->pricing->per_node == 0 && !pass->pricing->all_within_gap)
+            return false;
+        if (!budget_spend(budget, (uint64_t)WORK_PER_EDGE * (mesh->node_count - u)))
+            return false;
+        for (uint32_t v = u + 1; v < mesh->node_count; v++)
+            price(pass, (struct coppice_edge){u, v, mesh->pair_cost(mesh->pair_context, u, v)});
+    }
+    return true;
+}
+
+static void adopt_dual(struct pass *pass, const struct dual *dual)
+{
+    pass->pricing->bound = dual->bound;
+    pass->multipliers = dual->residual->multipliers + 1;
+    pass->merges = merges_new(dual);
+    for (uint32_t group = 0; group < dual->residual->group_count; group++) {
+        if (pass->merges[group].into != group)
+            pass->heaviest = MAX(pass->heaviest, pass->merges[group].weight);
+    }
+}
+
+bool pricing_run(struct pricing *pricing, struct budget *budget)
+{
+    uint32_t node_count = pricing->mesh ? pricing->mesh->node_count : pricing->graph->node_count;
+    size_t candidate_count = (size_t)node_count * pricing->per_node;
+    struct pass pass = {
+        .pricing = pricing,
+        .candidates = memory_new(candidate_count, sizeof *pass.candidates),
+        .worst = memory_new(node_count, sizeof *pass.worst),
+        .first_chosen = pricing->chosen.count,
+    };
+    for (size_t i = 0; i < candidate_count; i++)
+        pass.candidates[i].reduced = pass.worst[i / pricing->per_node] = INT64_MAX;
+    if (pricing->dual)
+        adopt_dual(&pass, pricing->dual);
+    pricing->all_within_gap = pricing->most_within_gap > 0;
+
+    bool finished = price_all(&pass, budget);
+    for (size_t i = 0; i < candidate_count; i++) {
+        const struct candidate *candidate = &pass.candidates[i];
+        if (candidate->reduced != INT64_MAX)
+            ARRAY_PUSH(pricing->chosen, (struct coppice_edge){i / pricing->per_node, candidate->to,
+                                                              candidate->cost});
+    }
+    free(pass.merges);
+    free(pass.candidates);
+    free(pass.worst);
+    return finished;
+}
