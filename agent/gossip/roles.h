@@ -7,4 +7,6 @@ enum role {
     ROLE_SUBSCRIBER = 1 << 2, /* wants messages and datagrams */
     ROLE_LISTENER = 1 << 3,   /* wants datagrams alone: a bridge, or IP multicast */
     ROLE_FILES = 1 << 4,      /* accepts files */
+    ROLE_KEEPER = 1 << 5,     /* stays a while for the sake of streams, after its clients */
+    ROLE_RESUMED = 1 << 6,    /* has a subscriber that went on from its cursors */
 };
