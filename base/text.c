@@ -36,6 +36,13 @@ size_t text_character(const uint8_t *bytes, size_t size, uint32_t *code)
     return *code < least[length] || *code > 0x10ffff || is_surrogate(*code) ? 0 : length;
 }
 
+bool text_is_ascii(const char *text)
+{
+    while (*text && (unsigned char)*text < 0x80)
+        text++;
+    return !*text;
+}
+
 /* How many bytes at the start of `text` are printable. */
 static size_t printable_span(const char *text, size_t size)
 {

@@ -12,6 +12,7 @@
 bool text_copy(char *to, size_t to_size, const char *from);
 /* The length of the UTF-8 character at `bytes`, with its value in `*code`; 0 if it is malformed. */
 size_t text_character(const uint8_t *bytes, size_t size, uint32_t *code);
+bool text_is_ascii(const char *text);
 /* Whether `text` is UTF-8 without control characters, and so safe on a terminal and in a log. */
 bool text_is_printable(const char *text);
 /* Replaces whatever is not printable with '?'. */

@@ -88,19 +88,12 @@ static struct document_node *add_node(struct builder *builder, enum document_kin
     return node;
 }
 
-static bool is_ascii(const char *text)
-{
-    while (*text && (unsigned char)*text < 0x80)
-        text++;
-    return !*text;
-}
-
 static bool check_scalar(const struct builder *builder, struct document_node *node)
 {
     const char *text = node->text, *raw = (const char *)builder->event.data.scalar.value;
     if (strlen(raw) != builder->event.data.scalar.length || !text_is_printable(text))
         return document_fail(node, builder->error, "this holds a control character; remove it");
-    if (builder->guessed_encoding && !is_ascii(text))
+    if (builder->guessed_encoding && !text_is_ascii(text))
         return document_fail(node, builder->error,
                              "'%.64s' is a guess, since the file is not UTF-8; save it as UTF-8",
                              text);

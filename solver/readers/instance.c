@@ -9,6 +9,7 @@
 #include "base/units.h"
 
 #define MOST_UNMENTIONED_NODES 1000
+#define MOST_NOTES 20
 #define FINEST_SCALE 1e9
 /* A product this close to a whole number differs from it only by the rounding of doubles. */
 #define ROUNDING_NOISE 1e-14
@@ -32,13 +33,16 @@ void instance_free(struct instance *instance)
 
 void instance_note(struct instance *instance, const char *format, ...)
 {
+    if (instance->note_count > MOST_NOTES)
+        return;
     char line[512];
     va_list arguments;
     va_start(arguments, format);
     vsnprintf(line, sizeof line, format, arguments);
     va_end(arguments);
     text_make_printable(line);
-    buffer_printf(&instance->notes, "%s\n", line);
+    buffer_printf(&instance->notes, "%s\n",
+                  instance->note_count++ < MOST_NOTES ? line : "further notes are left out");
 }
 
 struct instance_node *instance_find(const struct instance *instance, const char *name)

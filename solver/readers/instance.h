@@ -42,6 +42,7 @@ struct instance {
     ARRAY(struct instance_point) points;
     instance_metric *metric;
     struct buffer notes; /* lines that tell the user what was assumed or left out */
+    size_t note_count;
 
     /* Set by instance_problem(). */
     double scale; /* the solver's cost for a cost of 1 */

@@ -3,6 +3,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "base/text.h"
 #include "base/units.h"
 #include "solver/readers/table.h"
 
@@ -265,6 +266,17 @@ static const char *spelling(const struct matrix *matrix, const char *label)
     return label;
 }
 
+/* Accents can be encoded, and capitalised, in ways that look alike and compare as different. */
+static bool looks_like_its_column(const struct matrix *matrix, size_t i, const char *label)
+{
+    const struct table *table = matrix->table;
+    if (table->row_count != matrix->side || matrix->columns.items[i] == NO_NODE)
+        return false;
+    const char *column = table->instance->nodes.items[matrix->columns.items[i]]->name;
+    return strncasecmp(label, column, 1) == 0 && !text_is_ascii(label) && !text_is_ascii(column) &&
+           !table_has_row(table, column);
+}
+
 static bool read_row(struct matrix *matrix, size_t i)
 {
     struct table *table = matrix->table;
@@ -273,13 +285,19 @@ static bool read_row(struct matrix *matrix, size_t i)
         uint32_t node = matrix->columns.items[i + matrix->row_offset];
         return node == NO_NODE || read_cells(matrix, i, node);
     }
-    const char *label = spelling(matrix, table_text(table, row, 0));
+    const char *label = table_text(table, row, 0);
     if (table_repeats_heading(table, row))
         return true;
     if (!instance_find(table->instance, label) && (row->filled == 1 || table_is_summary(label))) {
         instance_note(table->instance, "line %zu is no node's row, and is skipped", row->line);
         return true;
     }
+    label = spelling(matrix, label);
+    if (!instance_find(table->instance, label) && looks_like_its_column(matrix, i, label))
+        return error_set(table->error,
+                         "no column has the label '%s', though column %zu is near it; "
+                         "spell them alike, accents included",
+                         label, i + 2);
     struct instance_node *node = instance_node(table->instance, label, table->error);
     if (node && map_put_name(&matrix->seen_rows, label, node))
         return error_set(table->error, "a second row for '%s'", label);

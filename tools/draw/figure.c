@@ -196,6 +196,8 @@ static void write_title(const json_t *tree, struct figure *figure)
         buffer_printf(title, "%s: ", group);
     buffer_printf(title, "%zu %s%s", figure->nodes.count, group ? "host" : "node",
                   figure->nodes.count == 1 ? "" : "s");
+    if (figure->unattached.count)
+        buffer_printf(title, " and %zu unattached", figure->unattached.count);
     write_cost(tree, title);
     if (json_is_integer(epoch))
         buffer_printf(title, ", epoch %" JSON_INTEGER_FORMAT, json_integer_value(epoch));

@@ -1,0 +1,4 @@
+groups:
+  a: &g {join: yes}
+  b: {<<: [*g], optimize: cost}
+listen: "[::]:1"

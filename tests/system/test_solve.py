@@ -1,0 +1,154 @@
+"""`coppice solve`, from a file to what it prints and how it exits."""
+import json
+import os
+import pathlib
+import pty
+import random
+import select
+import signal
+import subprocess
+from xml.etree import ElementTree
+
+import pytest
+
+BUILD = os.environ.get("COPPICE_BUILD", pathlib.Path(__file__).parents[2] / "build")
+SOLVE = [pathlib.Path(BUILD, "bin", "coppice"), "solve"]
+DEADLINE_S = 120
+
+# The cheapest tree is the star around the hub. Any other link costs 10.
+STAR = """,hub,a,b,c
+hub,0,1,2,3.5
+a,1,0,10,10
+b,2,10,0,10
+c,3.5,10,10,0
+"""
+
+
+def solve(text, *options, code=0):
+    data = text if isinstance(text, bytes) else text.encode()
+    run = subprocess.run([*SOLVE, "-", *options], input=data, capture_output=True,
+                         timeout=DEADLINE_S)
+    assert run.returncode == code, run.stderr
+    return run.stdout.decode(), run.stderr.decode()
+
+
+def answer(text, *options, code=0):
+    return json.loads(solve(text, "--json", *options, code=code)[0])
+
+
+def by_name(tree):
+    return {node["name"]: node for node in tree["nodes"]}
+
+
+def points(count):
+    generator = random.Random(1)
+    lines = [f"{i + 1} {generator.randrange(10**6)} {generator.randrange(10**6)}"
+             for i in range(count)]
+    return "\n".join([f"DIMENSION: {count}", "EDGE_WEIGHT_TYPE: EUC_2D", "NODE_COORD_SECTION",
+                      *lines])
+
+
+def test_without_limits_the_tree_is_the_cheapest():
+    tree = answer(STAR)
+    assert (tree["status"], tree["cost"], tree["lower_bound"]) == ("optimal", 6.5, 6.5)
+    assert by_name(tree)["hub"] == {"name": "hub", "degree": 3, "max_degree": None,
+                                    "member": True, "hops": 0, "delay": 0}
+    assert tree["unattached"] == tree["witness"] == []
+
+
+def test_a_spreadsheets_export_gives_the_same_tree():
+    export = "Latenz\r\n" + STAR.replace(",", ";").replace(".", ",").replace("\n", ";\r\n")
+    assert answer(export.encode("utf-16"))["edges"] == answer(STAR)["edges"]
+
+
+def test_single_limits_go_before_the_one_for_all(tmp_path):
+    limits = tmp_path / "limits.yaml"
+    limits.write_text("hub: 1\n")
+    assert answer(STAR, "--max-degree", "2")["cost"] == 13
+    tree = answer(STAR, "--max-degree", "2", "--limits", limits)
+    assert tree["cost"] == 21
+    assert [node["max_degree"] for node in tree["nodes"]] == [1, 2, 2, 2]
+
+
+def test_terminals_are_joined_through_a_relay_where_that_pays():
+    tree = answer(STAR.replace("b,", '"b, east",').replace('hu"b, east"', "hub"),
+                  "--terminals", "a, b, east")
+    assert tree["cost"] == 3
+    assert {name: node["member"] for name, node in by_name(tree).items()} == {
+        "hub": False, "a": True, "b, east": True}
+
+
+def test_one_terminal_is_a_tree_of_its_own():
+    tree = answer(STAR, "--terminals", "a")
+    assert (list(by_name(tree)), tree["edges"], tree["cost"]) == (["a"], [], 0)
+
+
+def test_latency_from_the_source_is_bought_with_cost():
+    chain = "s,a,10\na,b,10\nb,c,10\ns,c,11\n"
+    cheap = answer(chain, "--source", "s")
+    fast = answer(chain, "--optimize", "latency", "--source", "s")
+    assert (cheap["root"], cheap["cost"], by_name(cheap)["c"]["delay"]) == ("s", 30, 30)
+    assert (fast["root"], fast["cost"], by_name(fast)["c"]["delay"]) == ("s", 31, 11)
+
+
+def test_limits_that_admit_no_tree_exit_3_with_the_witness():
+    spokes = "hub,a,1\nhub,b,1\nhub,c,1\n"
+    tree = answer(spokes, "--max-degree", "2", code=3)
+    assert (tree["status"], tree["witness"], len(tree["unattached"])) == ("infeasible", ["hub"], 1)
+    text, words = solve(spokes, "--max-degree", "2", code=3)
+    assert "Unattached: " in text
+    assert "hub" in words and "by 1" in words
+
+
+def test_pictures_hold_every_name_as_text():
+    table = 'a<&>,"b""",1\n'
+    picture = ElementTree.fromstring(solve(table, "--svg")[0])
+    assert {"a<&>", 'b"'} <= {element.text for element in picture.iter()}
+    assert '"b\\""' in solve(table, "--dot")[0]
+
+
+def test_notes_go_to_standard_error():
+    output, notes = solve("0,1,0\n1,0,2\n,2,0\n", "--json")
+    assert json.loads(output)["cost"] == 3
+    assert "1 empty, 1 zero" in notes
+
+
+@pytest.mark.parametrize("text, options, words", [
+    (STAR, ["--terminals", "a,hbu"], "no node 'hbu'; did you mean 'hub'?"),
+    (STAR, ["--source", "nowhere"], "--source: there is no node 'nowhere'"),
+    (STAR, ["--optimize", "latency"], "needs --source"),
+    (STAR, ["--max-degree", "0"], "a whole number from 1"),
+    (STAR, ["--json", "--svg"], "choose one"),
+    (STAR, ["--format", "xml"], "unknown format 'xml'"),
+    (STAR, ["--limits", "/nonexistent"], "cannot read /nonexistent"),
+    (STAR.replace("3.5,", "far,"), [], "standard input: line 5: 'far' in column 2"),
+])
+def test_bad_input_exits_2_with_the_cause(text, options, words):
+    output, error = solve(text, *options, code=2)
+    assert output == "" and words in error
+
+
+def test_a_limit_for_an_unknown_node_is_refused_with_its_place(tmp_path):
+    limits = tmp_path / "limits.yaml"
+    limits.write_text("a: 2\nHub: 1\n")
+    assert f"{limits}:2:1: there is no node 'Hub'" in solve(STAR, "--limits", limits, code=2)[1]
+
+
+def test_a_terminal_shows_progress_and_ctrl_c_gives_the_best_tree_so_far(tmp_path):
+    problem = tmp_path / "points.tsp"
+    problem.write_text(points(2000))
+    screen, terminal = pty.openpty()
+    with subprocess.Popen([*SOLVE, problem, "--json", "--max-degree", "2", "--time-limit", "9999"],
+                          stdout=subprocess.PIPE, stderr=terminal) as process:
+        os.close(terminal)  # so that reading fails if the program ends early
+        try:
+            shown = b""
+            while b"above the optimum" not in shown:
+                assert select.select([screen], [], [], DEADLINE_S)[0], shown
+                shown += os.read(screen, 4096)
+            process.send_signal(signal.SIGINT)
+            tree = json.loads(process.communicate(timeout=DEADLINE_S)[0])
+        finally:
+            process.kill()
+            os.close(screen)
+    assert (process.returncode, tree["status"], len(tree["edges"])) == (0, "feasible", 1999)

@@ -1,0 +1,12 @@
+/* Checks of what a file is read as. */
+#pragma once
+
+/* Fails unless `text` reads as `links`, such as "a-b 1.5, b-c 2": sorted, the lesser name first. */
+void assert_reads(const char *text, const char *links);
+void assert_reads_as(const char *format, const char *text, const char *links);
+/* Fails unless `text` is read, with a note that holds `words`. */
+void assert_noted(const char *text, const char *words);
+/* Fails unless `text` is refused, with an error that holds `words`. */
+void assert_unreadable(const char *text, const char *words);
+/* Fails, showing both, unless `text` holds `words`. */
+void assert_holds(const char *text, const char *words);
