@@ -37,11 +37,12 @@ static bool parse_key(const char *line, struct key *key, struct error *error)
     uint8_t secret[KEYS_BASE64_BYTES / 4 * 3]; /* the padding is decoded too */
     if (strspn(code, BASE64_LETTERS) != KEYS_BASE64_BYTES - 1 ||
         code[KEYS_BASE64_BYTES - 1] != '=' || !ends_line(code + KEYS_BASE64_BYTES) ||
-        EVP_DecodeBlock(secret, (const uint8_t *)code, KEYS_BASE64_BYTES) < KEY_BYTES)
+        EVP_DecodeBlock(secret, (const uint8_t *)code, KEYS_BASE64_BYTES) < KEY_BYTES) {
         return error_set(error,
                          "this key is damaged: %d letters of Base64 must follow the colon, "
                          "ending in =; copy it again, on a line of its own",
                          KEYS_BASE64_BYTES);
+    }
     *key = key_from_secret(secret);
     explicit_bzero(secret, sizeof secret);
     return true;

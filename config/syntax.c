@@ -22,11 +22,12 @@ bool syntax_check_lines(const char *text, const char *path, struct error *error)
         size_t indent = strspn(text, " "), key = strspn(text + indent, KEY_LETTERS);
         /* To YAML, a no-break space is a letter. */
         if (starts_with(text + indent, NO_BREAK_SPACE) ||
-            starts_with(text + indent + key, ":" NO_BREAK_SPACE))
+            starts_with(text + indent + key, ":" NO_BREAK_SPACE)) {
             return error_set(error,
                              "%s:%zu:%zu: a no-break space, as pasted from a web page; "
                              "replace it with a plain space",
                              path, number, indent + key + (key ? 2 : 1));
+        }
         /* libyaml compares each of these with all before it. */
         if (starts_with(text, "%TAG"))
             return error_set(error, "%s:%zu:1: %%TAG is not supported; remove it", path, number);

@@ -90,11 +90,12 @@ static bool choose_columns(struct table *table, struct columns *columns)
                  columns->cost != columns->to;
     if (!named)
         columns->cost = first_numeric_column(table, columns);
-    if (columns->cost == NO_COLUMN)
+    if (columns->cost == NO_COLUMN) {
         return error_set(table->error,
                          "line %zu: an edge list needs from, to and cost, and no "
                          "column holds costs",
                          table->rows[0].line);
+    }
     columns->width = heading ? heading->filled : MAX(table->rows[0].filled, columns->cost + 1);
     if (heading && (columns->width > 3 || !named))
         instance_note(table->instance, "the cost is the column '%s'",
@@ -123,11 +124,12 @@ static bool read_row(struct table *table, const struct columns *columns, const s
         instance_note(instance, "line %zu is no link, and is skipped", row->line);
         return true;
     }
-    if (row->filled > columns->width)
+    if (row->filled > columns->width) {
         return error_set(table->error,
                          "%zu cells where %zu are expected; put quotes around a name or number "
                          "that holds the separator",
                          row->filled, columns->width);
+    }
     if (row->width <= MAX(columns->cost, MAX(columns->from, columns->to)))
         return error_set(table->error, "too few cells for from, to and cost");
     double cost;

@@ -155,11 +155,12 @@ static bool shape_without_heading(struct matrix *matrix)
         instance_note(table->instance, "read as a triangle of %zu nodes without its diagonal",
                       matrix->side);
     if (matrix->shape == FULL &&
-        (filled(matrix, 0) > matrix->side || width(matrix, 0) < matrix->side))
+        (filled(matrix, 0) > matrix->side || width(matrix, 0) < matrix->side)) {
         return error_set(table->error,
                          "line %zu: %zu values in a row, but %zu rows; a matrix without a heading "
                          "must be square. For anything else, see --format",
                          table->rows[0].line, filled(matrix, 0), rows);
+    }
     return true;
 }
 
@@ -198,11 +199,12 @@ static bool columns_from_heading(struct matrix *matrix)
     }
     matrix->side = matrix->columns.count;
     shape_with_heading(matrix);
-    if (!matrix->labels && table->row_count != matrix->side)
+    if (!matrix->labels && table->row_count != matrix->side) {
         return error_set(table->error,
                          "line %zu: the heading has %zu labels, but %zu rows follow; label the "
                          "rows too, or for an edge list name the columns from, to and cost",
                          heading->line, matrix->side, table->row_count);
+    }
     return true;
 }
 
@@ -239,11 +241,12 @@ static bool read_cells(struct matrix *matrix, size_t i, uint32_t node)
     struct table *table = matrix->table;
     size_t first = matrix->shape == UPPER ? MIN(i + matrix->strict, matrix->side) : 0;
     size_t room = matrix->side - first;
-    if (filled(matrix, i) > room || (matrix->shape == FULL && width(matrix, i) < room))
+    if (filled(matrix, i) > room || (matrix->shape == FULL && width(matrix, i) < room)) {
         return error_set(table->error, "%zu values for %zu columns; %s", width(matrix, i), room,
                          filled(matrix, i) > room
                              ? "put quotes around a name or number that holds the separator"
                              : "write a missing value as an empty cell or as -");
+    }
     for (size_t k = 0; k < MIN(width(matrix, i), room); k++) {
         if (!read_cell(matrix, &table->rows[i], matrix->labels + k, node,
                        matrix->columns.items[first + k]))
@@ -293,11 +296,12 @@ static bool read_row(struct matrix *matrix, size_t i)
         return true;
     }
     label = spelling(matrix, label);
-    if (!instance_find(table->instance, label) && looks_like_its_column(matrix, i, label))
+    if (!instance_find(table->instance, label) && looks_like_its_column(matrix, i, label)) {
         return error_set(table->error,
                          "no column has the label '%s', though column %zu is near it; "
                          "spell them alike, accents included",
                          label, i + 2);
+    }
     struct instance_node *node = instance_node(table->instance, label, table->error);
     if (node && map_put_name(&matrix->seen_rows, label, node))
         return error_set(table->error, "a second row for '%s'", label);

@@ -73,23 +73,26 @@ bool table_cost(struct table *table, const struct grid_row *row, size_t column, 
 {
     const char *text = table_text(table, row, column);
     struct cell cell = cell_parse(text);
-    if (cell.kind == CELL_TEXT)
+    if (cell.kind == CELL_TEXT) {
         return error_set(table->error,
                          "'%.40s' in column %zu is not a cost; write a number such as 12.5 or "
                          "12.5 ms, or leave the cell empty",
                          text, column + 1);
-    if (cell.unsure_mark && !settle_mark(table, &cell))
+    }
+    if (cell.unsure_mark && !settle_mark(table, &cell)) {
         return error_set(table->error,
                          "in '%s', the '%c' could mark decimals or thousands; remove it, or add "
                          "a 0 after the decimals",
                          text, cell.unsure_mark);
+    }
     table->took_bare_number |= cell.value != 0 && cell.unit_ms == 0;
     table->took_other_unit |= cell.unit_ms != 0 && cell.unit_ms != 1;
-    if (table->took_bare_number && table->took_other_unit)
+    if (table->took_bare_number && table->took_other_unit) {
         return error_set(table->error,
                          "at '%s': some costs have no unit and some one other than ms; give all "
                          "of them a unit, or none",
                          text);
+    }
     *cost = cell.kind == CELL_NUMBER ? cell.value : NAN;
     return true;
 }

@@ -129,21 +129,23 @@ static bool read_setting(struct tsplib *file, const char *key)
     if (!strcasecmp(key, "EDGE_WEIGHT_TYPE")) {
         file->explicit = !strcasecmp(value, "EXPLICIT");
         file->metric = metric_named(value);
-        if (!file->explicit && !file->metric)
+        if (!file->explicit && !file->metric) {
             return error_set(file->error,
                              "unknown EDGE_WEIGHT_TYPE '%.40s'; use one such as "
                              "EUC_2D, GEO or EXPLICIT",
                              value);
+        }
     } else if (!strcasecmp(key, "EDGE_WEIGHT_FORMAT") && strcasecmp(value, "FUNCTION") != 0) {
         for (size_t i = 0; i < COUNT_OF(weight_formats); i++) {
             if (!strcasecmp(value, weight_formats[i].name))
                 file->format = &weight_formats[i];
         }
-        if (!file->format)
+        if (!file->format) {
             return error_set(file->error,
                              "unknown EDGE_WEIGHT_FORMAT '%.40s'; use one such as "
                              "FULL_MATRIX or UPPER_ROW",
                              value);
+        }
     }
     return true;
 }

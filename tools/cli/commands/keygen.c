@@ -15,11 +15,12 @@
 static enum exit_code write_new_file(const char *path, const char *line)
 {
     int fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, OWNER_ONLY);
-    if (fd < 0 && errno == EEXIST)
+    if (fd < 0 && errno == EEXIST) {
         return complain(EXIT_BAD_INPUT,
                         "%s exists, and is left as it is; to add a key to it, run "
                         "'coppice keygen >> %s'",
                         path, path);
+    }
     if (fd < 0)
         return complain(EXIT_FAILED, "cannot create %s: %s", path, strerror(errno));
     enum exit_code code = EXIT_DONE;

@@ -47,11 +47,12 @@ static enum exit_code conclude(const struct coppice_solution *solution, const js
         return complain(EXIT_PROMISE_BROKEN,
                         "no tree fits: %s\nThe largest tree found leaves out %zu.",
                         reason ? reason : "the limits are too low", solution->unattached_count);
-    if (solution->status == COPPICE_UNKNOWN)
+    if (solution->status == COPPICE_UNKNOWN) {
         return complain(EXIT_PROMISE_BROKEN,
                         "found no tree within the limits, and no proof that there is none; raise "
                         "a limit or --time-limit\nThe largest tree found leaves out %zu.",
                         solution->unattached_count);
+    }
     if (search->interrupted)
         return complain(EXIT_DONE, "interrupted; this is the best tree so far");
     if (search->timed_out && solution->status != COPPICE_OPTIMAL)
