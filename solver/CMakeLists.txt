@@ -2,6 +2,8 @@ coppice_sources(sources . spanning steiner)
 add_library(solver STATIC ${sources})
 target_include_directories(solver PUBLIC include)
 target_link_libraries(solver PUBLIC base)
+# Fused multiply-adds would round step lengths differently from one processor to the next.
+target_compile_options(solver PRIVATE -ffp-contract=off)
 
 foreach(folder thesis readers)
     if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${folder}/CMakeLists.txt)

@@ -14,5 +14,15 @@ bool budget_spend(struct budget *budget, uint64_t work)
         budget->next_report = budget->progress.work + WORK_PER_REPORT;
         budget->exhausted = !options->keep_going(options->context, &budget->progress);
     }
+    if (!budget->exhausted && budget->enough && budget->progress.work >= budget->enough)
+        budget->exhausted = budget->sated = budget->progress.has_tree;
     return !budget->exhausted;
+}
+
+void budget_resume(struct budget *budget)
+{
+    budget->exhausted = budget->exhausted && !budget->sated;
+    budget->sated = false;
+    budget->enough = 0;
+    budget_spend(budget, 0);
 }

@@ -7,12 +7,16 @@
 struct budget {
     const struct coppice_options *options;
     struct coppice_progress progress; /* searches keep the cost and the bound up to date */
+    uint64_t enough; /* if not 0, the work after which a search that has a tree is to stop */
     uint64_t next_report;
     bool exhausted;
+    bool sated; /* exhausted only because of `enough` */
 };
 
 /* Returns whether the search may go on. Once false, it stays so. */
 bool budget_spend(struct budget *budget, uint64_t work);
+/* Lifts `enough`, so that the next search may use what is left. */
+void budget_resume(struct budget *budget);
 
 /* The count of work at which `effort` more will have been spent. */
 static inline uint64_t budget_after(const struct budget *budget, uint64_t effort)

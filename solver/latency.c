@@ -11,7 +11,6 @@
 
 enum {
     MOST_EXTRA_PERCENT = 15,
-    REPAIR_EFFORT = 20, /* for each edge */
     WORK_PER_EDGE = 6,
 };
 
@@ -111,8 +110,7 @@ static bool grow(struct latency *latency, double share)
         bool *inside = memory_new(graph->node_count, sizeof *inside);
         for (uint32_t node = 0; node < graph->node_count; node++)
             inside[node] = trial->degrees[node] > 0 || node == latency->root;
-        repair_take_in(trial, inside, latency->members, (uint64_t)REPAIR_EFFORT * graph->edge_count,
-                       latency->budget);
+        repair_take_in(trial, inside, latency->members, repair_effort(graph), latency->budget);
         free(inside);
     }
     return trial->edge_count + 1 == latency->member_count;

@@ -87,13 +87,9 @@ static void search_yardstick(const struct coppice_problem *problem, const struct
     uint64_t effort = LEAST_YARDSTICK_EFFORT + YARDSTICK_EFFORT * (nodes + problem->edge_count);
     if (problem->pair_cost)
         effort += YARDSTICK_PAIR_EFFORT * nodes * nodes;
-    struct coppice_options brief = *options;
-    brief.work_budget = options->work_budget ? MIN(effort, options->work_budget / 2 + 1) : effort;
-    budget->options = &brief;
+    budget->enough = options->work_budget ? MIN(effort, options->work_budget / 2 + 1) : effort;
     search_cheapest(problem, graph, budget, solution);
-    budget->options = options;
-    budget->exhausted = budget->exhausted && budget->progress.work < brief.work_budget;
-    budget_spend(budget, 0);
+    budget_resume(budget);
 }
 
 /* A graph of some pairs of a mesh: the solution's edges, the start's, and others at each node. */

@@ -18,7 +18,6 @@
 #define MOST_EFFORT (UINT64_C(1) << 56)
 
 enum {
-    CHAIN_EFFORT = 100, /* for each node and edge */
     PROOF_STEPS = 200,
     STEPS_PER_CUT = 10,
     PATIENCE = 20,
@@ -132,7 +131,7 @@ void first_tree(struct forest *forest, const struct coppice_edge *start, size_t 
                 struct coppice_witness *witness)
 {
     const struct graph *graph = forest->graph;
-    uint64_t effort = CHAIN_EFFORT * ((uint64_t)graph->node_count + graph->edge_count);
+    uint64_t effort = repair_effort(graph);
     greedy_keep(forest, start, start_count);
     greedy_extend(forest, NULL, graph->edge_count);
     if (!forest_spans(forest))

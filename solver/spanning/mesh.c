@@ -2,6 +2,7 @@
 
 #include "base/random.h"
 #include "base/units.h"
+#include "solver/rank.h"
 #include "solver/sets.h"
 #include "solver/spanning/greedy.h"
 #include "solver/spanning/pricing.h"
@@ -181,6 +182,33 @@ struct coppice_problem mesh_list_some(const struct coppice_problem *mesh,
     graph_free(&graph);
     *edges = listed.items;
     return with_edges(mesh, listed);
+}
+
+/* An edge that is not listed costs at least as much as the last of either end's nearest. So let
+ * each node reach an added hub at that cost: any tree of the mesh then gives one here that is no
+ * dearer, but for the edge from its root to the hub. */
+int64_t mesh_bound(const struct graph *some)
+{
+    uint32_t hub = some->node_count;
+    struct rank *spokes = memory_new(hub, sizeof *spokes);
+    for (uint32_t node = 0; node < hub; node++) {
+        uint32_t last = some->first[node] + MIN(NEAREST, graph_links(some, node)) - 1;
+        spokes[node] = (struct rank){some->edges[some->arcs[last].edge].cost, node};
+    }
+    rank_sort(spokes, hub);
+    uint32_t *sets = sets_new(hub + 1);
+    int64_t bound = -spokes[0].key;
+    for (uint32_t spoke = 0, edge = 0; spoke < hub;) {
+        struct coppice_edge next = {hub, spokes[spoke].item, spokes[spoke].key};
+        if (edge < some->edge_count && some->edges[edge].cost < next.cost)
+            next = some->edges[edge++];
+        else
+            spoke++;
+        bound += sets_join(sets, next.u, next.v) ? next.cost : 0;
+    }
+    free(sets);
+    free(spokes);
+    return bound;
 }
 
 static void take_leaf(uint32_t node, uint32_t node_count, bool *inside, uint64_t *room)

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "solver/budget.h"
+#include "solver/graph.h"
 
 /* The same problem with all its edges listed, and in `*edges` what to free afterwards. */
 struct coppice_problem mesh_list_all(const struct coppice_problem *mesh,
@@ -12,6 +13,9 @@ struct coppice_problem mesh_list_some(const struct coppice_problem *mesh,
                                       const struct coppice_edge *start, size_t start_count,
                                       struct budget *budget, struct coppice_edge **edges,
                                       size_t *tree_size);
+/* A lower bound on any spanning tree, from the graph of a mesh_list_some() that the budget did not
+ * cut short. */
+int64_t mesh_bound(const struct graph *some);
 /* Whether the limits allow no spanning tree. If so, fills the witness and marks in `inside` the
  * nodes of a largest tree. */
 bool mesh_falls_short(const struct coppice_problem *mesh, const struct coppice_options *options,

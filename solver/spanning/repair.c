@@ -9,7 +9,9 @@
 #include "base/units.h"
 
 enum {
-    MOST_SWAPS = 4,
+    MOST_SHORT_SWAPS = 4, /* up to here each length of chain is tried; then they double */
+    MOST_SWAPS = 256,
+    MOST_DROPPABLE = 16,
     STEPS_PER_JUMP = 8, /* of the walk, on average, before it goes on somewhere else */
 };
 
@@ -22,6 +24,8 @@ struct repair {
     uint32_t *visits;   /* the last round in which a chain went on from each node */
     uint32_t round;
     uint64_t work, effort;
+    uint64_t reported; /* of the work, to the budget */
+    struct budget *budget;
 };
 
 static uint32_t parent_of(const struct repair *repair, uint32_t node)
@@ -64,7 +68,8 @@ static void swap(struct repair *repair, uint32_t dropped, uint32_t added)
     attach(repair, added);
 }
 
-static void repair_init(struct repair *repair, struct forest *forest, uint64_t effort)
+static void repair_init(struct repair *repair, struct forest *forest, uint64_t effort,
+                        struct budget *budget)
 {
     uint32_t node_count = forest->graph->node_count;
     *repair = (struct repair){
@@ -75,6 +80,7 @@ static void repair_init(struct repair *repair, struct forest *forest, uint64_t e
         .round = 1,
         .work = node_count,
         .effort = effort,
+        .budget = budget,
     };
     uint32_t *queue = memory_new(node_count, sizeof *queue);
     for (uint32_t root = 0; root < node_count; root++) {
@@ -95,9 +101,16 @@ static void repair_init(struct repair *repair, struct forest *forest, uint64_t e
     free(queue);
 }
 
-static void repair_free(struct repair *repair, struct budget *budget)
+static bool may_go_on(struct repair *repair)
 {
-    budget_spend(budget, repair->work);
+    bool paid = budget_spend(repair->budget, repair->work - repair->reported);
+    repair->reported = repair->work;
+    return repair->work <= repair->effort && (paid || repair->work <= repair_effort(repair->graph));
+}
+
+static void repair_free(struct repair *repair)
+{
+    budget_spend(repair->budget, repair->work - repair->reported);
     free(repair->up);
     free(repair->visits);
 }
@@ -122,7 +135,7 @@ static bool join(struct repair *repair, uint32_t node)
     return false;
 }
 
-/* Lists the edges that could make way for `arc`, which leaves a node with room. */
+/* Lists edges that could make way for `arc`, which leaves a node with room. */
 static uint32_t list_droppable(struct repair *repair, uint32_t node, const struct graph_arc *arc,
                                uint32_t *edges)
 {
@@ -135,7 +148,8 @@ static uint32_t list_droppable(struct repair *repair, uint32_t node, const struc
     } else if (forest_room(forest, arc->to) == 0) {
         edges[count++] = repair->up[arc->to];
     } else {
-        for (uint32_t at = arc->to; at != node; at = parent_of(repair, at)) {
+        for (uint32_t at = arc->to; at != node && count < MOST_DROPPABLE;
+             at = parent_of(repair, at)) {
             if (forest_room(forest, at) == 0 || forest_room(forest, parent_of(repair, at)) == 0)
                 edges[count++] = repair->up[at];
         }
@@ -143,11 +157,10 @@ static uint32_t list_droppable(struct repair *repair, uint32_t node, const struc
     return count;
 }
 
-static bool chain(struct repair *repair, uint32_t node, unsigned swaps, uint32_t *scratch);
+static bool chain(struct repair *repair, uint32_t node, unsigned swaps);
 
 /* Swaps, and goes on from each end of the dropped edge that was full. Undoes it on failure. */
-static bool chain_through(struct repair *repair, uint32_t dropped, uint32_t added, unsigned swaps,
-                          uint32_t *scratch)
+static bool chain_through(struct repair *repair, uint32_t dropped, uint32_t added, unsigned swaps)
 {
     uint32_t ends[] = {repair->graph->edges[dropped].u, repair->graph->edges[dropped].v};
     const struct coppice_edge *taken = &repair->graph->edges[added];
@@ -159,55 +172,57 @@ static bool chain_through(struct repair *repair, uint32_t dropped, uint32_t adde
         if (swaps > 1)
             repair->visits[ends[i]] = repair->round;
         swap(repair, dropped, added);
-        if (chain(repair, ends[i], swaps - 1, scratch))
+        if (chain(repair, ends[i], swaps - 1))
             return true;
         swap(repair, added, dropped);
     }
     return false;
 }
 
-/* Looks for a join within `swaps` swaps. `scratch` has room for that many lists of edges. */
-static bool chain(struct repair *repair, uint32_t node, unsigned swaps, uint32_t *scratch)
+/* Looks for a join within `swaps` swaps. */
+static bool chain(struct repair *repair, uint32_t node, unsigned swaps)
 {
     if (join(repair, node))
         return true;
     if (swaps == 0)
         return false;
     GRAPH_EACH (arc, repair->graph, node) {
-        uint32_t count = is_open(repair, arc) ? list_droppable(repair, node, arc, scratch) : 0;
+        uint32_t droppable[MOST_DROPPABLE];
+        uint32_t count = is_open(repair, arc) ? list_droppable(repair, node, arc, droppable) : 0;
         for (uint32_t i = 0; i < count; i++) {
-            if (repair->work > repair->effort)
+            if (!may_go_on(repair))
                 return false;
-            if (chain_through(repair, scratch[i], arc->edge, swaps, scratch + count))
+            if (chain_through(repair, droppable[i], arc->edge, swaps))
                 return true;
         }
     }
     return false;
 }
 
-static uint32_t *new_scratch(const struct graph *graph)
+static unsigned longer(unsigned swaps)
 {
-    return memory_resize(NULL, MOST_SWAPS * (size_t)graph->node_count, sizeof(uint32_t));
+    return swaps < MOST_SHORT_SWAPS ? swaps + 1 : 2 * swaps;
 }
 
-static bool is_done(const struct repair *repair, uint32_t tree_count)
+static bool is_done(struct repair *repair, uint32_t tree_count)
 {
     return repair->forest->edge_count + tree_count >= repair->graph->node_count ||
-           repair->work > repair->effort;
+           !may_go_on(repair);
 }
 
 /* Tries a chain from each node with room: first from the small trees, where it most often ends. */
-static bool chain_from_all(struct repair *repair, unsigned swaps, uint32_t tree_count,
-                           uint32_t *scratch)
+static bool chain_from_all(struct repair *repair, unsigned swaps, uint32_t tree_count)
 {
     uint32_t node_count = repair->graph->node_count, before = repair->forest->edge_count;
-    uint32_t *sizes = forest_tree_sizes(repair->forest, scratch);
+    uint32_t *trees = memory_new(node_count, sizeof *trees);
+    uint32_t *sizes = forest_tree_sizes(repair->forest, trees);
+    free(trees);
     repair->round++;
     repair->work += node_count;
     for (int large = 0; large <= 1 && repair->forest->edge_count == before; large++) {
         for (uint32_t node = 0; node < node_count && !is_done(repair, tree_count); node++) {
             if ((2 * sizes[node] > node_count) == large && forest_room(repair->forest, node) > 0)
-                repair->round += chain(repair, node, swaps, scratch);
+                repair->round += chain(repair, node, swaps);
         }
     }
     free(sizes);
@@ -220,24 +235,23 @@ void repair_by_chains(struct forest *forest, uint32_t tree_count, uint64_t effor
     if (forest->edge_count + tree_count >= forest->graph->node_count)
         return;
     struct repair repair;
-    repair_init(&repair, forest, effort);
-    uint32_t *scratch = new_scratch(forest->graph);
+    repair_init(&repair, forest, effort, budget);
     for (unsigned swaps = 0; swaps <= MOST_SWAPS && !is_done(&repair, tree_count);)
-        swaps = chain_from_all(&repair, swaps, tree_count, scratch) ? 0 : swaps + 1;
-    free(scratch);
-    repair_free(&repair, budget);
+        swaps = chain_from_all(&repair, swaps, tree_count) ? 0 : longer(swaps);
+    repair_free(&repair);
 }
 
 /* One random swap from a node with room. Returns where the walk goes on. */
-static uint32_t step(struct repair *repair, uint32_t node, struct random *random, uint32_t *scratch)
+static uint32_t step(struct repair *repair, uint32_t node, struct random *random)
 {
     const struct graph *graph = repair->graph;
     const struct graph_arc *arc =
         &graph->arcs[graph->first[node] + random_below(random, graph_links(graph, node))];
-    uint32_t count = is_open(repair, arc) ? list_droppable(repair, node, arc, scratch) : 0;
+    uint32_t droppable[MOST_DROPPABLE];
+    uint32_t count = is_open(repair, arc) ? list_droppable(repair, node, arc, droppable) : 0;
     if (count == 0)
         return node;
-    uint32_t dropped = scratch[random_below(random, count)];
+    uint32_t dropped = droppable[random_below(random, count)];
     swap(repair, dropped, arc->edge);
     const struct coppice_edge *ends = &graph->edges[dropped];
     bool take_u = ends->v == arc->to || (ends->u != arc->to && random_below(random, 2));
@@ -254,30 +268,22 @@ void repair_by_walk(struct forest *forest, uint32_t tree_count, uint64_t effort,
     forest_init(&walked, graph);
     forest_copy(&walked, forest);
     struct repair repair;
-    repair_init(&repair, &walked, effort);
-    uint32_t *scratch = new_scratch(graph);
-    uint64_t spent = 0;
-    for (uint32_t node = 0; !is_done(&repair, tree_count);) {
-        if (!budget_spend(budget, ++repair.work - spent))
-            break;
-        spent = repair.work;
+    repair_init(&repair, &walked, effort, budget);
+    for (uint32_t node = 0; !is_done(&repair, tree_count); repair.work++) {
         if (forest_room(&walked, node) == 0 || graph_links(graph, node) == 0 ||
             random_below(random, STEPS_PER_JUMP) == 0)
             node = random_below(random, graph->node_count);
         else if (!join(&repair, node))
-            node = step(&repair, node, random, scratch);
+            node = step(&repair, node, random);
     }
     if (walked.edge_count > forest->edge_count)
         forest_copy(forest, &walked);
-    repair.work = 0;
-    free(scratch);
-    repair_free(&repair, budget);
+    repair_free(&repair);
     forest_free(&walked);
 }
 
 /* Takes in each outside node that a chain can attach: those of limit 1, or all the others. */
-static bool take_in(struct repair *repair, bool *inside, bool leaves, unsigned swaps,
-                    uint32_t *scratch)
+static bool take_in(struct repair *repair, bool *inside, bool leaves, unsigned swaps)
 {
     const struct graph *graph = repair->graph;
     uint32_t before = repair->forest->edge_count;
@@ -291,7 +297,7 @@ static bool take_in(struct repair *repair, bool *inside, bool leaves, unsigned s
             continue;
         repair->round++;
         inside[node] = true;
-        inside[node] = chain(repair, node, swaps, scratch);
+        inside[node] = chain(repair, node, swaps);
         room -= inside[node];
     }
     return repair->forest->edge_count > before;
@@ -301,16 +307,15 @@ void repair_take_in(struct forest *forest, bool *inside, const bool *wanted, uin
                     struct budget *budget)
 {
     struct repair repair;
-    repair_init(&repair, forest, effort);
+    repair_init(&repair, forest, effort, budget);
     repair.inside = inside;
     repair.wanted = wanted;
-    uint32_t *scratch = new_scratch(forest->graph);
     for (int leaves = 0; leaves <= 1; leaves++) {
-        repair.effort = repair.work + effort;
-        for (unsigned swaps = 0;
-             swaps <= MOST_SWAPS && (swaps == 0 || repair.work <= repair.effort);)
-            swaps = take_in(&repair, inside, leaves, swaps, scratch) ? 0 : swaps + 1;
+        /* Each kind gets the whole effort. */
+        repair.work -= repair.reported;
+        repair.reported = 0;
+        for (unsigned swaps = 0; swaps <= MOST_SWAPS && (swaps == 0 || may_go_on(&repair));)
+            swaps = take_in(&repair, inside, leaves, swaps) ? 0 : longer(swaps);
     }
-    free(scratch);
-    repair_free(&repair, budget);
+    repair_free(&repair);
 }

@@ -6,8 +6,18 @@
 #include "solver/budget.h"
 #include "solver/forest.h"
 
-/* Tries chains of few swaps, shortest first, until `tree_count` trees are left. It runs even when
- * the budget is spent, since there is no answer without it. */
+enum {
+    REPAIR_EFFORT_PER_ITEM = 100
+};
+
+/* The effort that a call may take even when the budget is spent, since without a repair there may
+ * be no answer at all. */
+static inline uint64_t repair_effort(const struct graph *graph)
+{
+    return REPAIR_EFFORT_PER_ITEM * ((uint64_t)graph->node_count + graph->edge_count);
+}
+
+/* Tries chains of swaps, short ones first, until `tree_count` trees are left. */
 void repair_by_chains(struct forest *forest, uint32_t tree_count, uint64_t effort,
                       struct budget *budget);
 /* Swaps at random until `tree_count` trees are left. Without a join the forest stays as it was. */

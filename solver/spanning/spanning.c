@@ -40,7 +40,7 @@ static void search_part(const struct coppice_problem *problem, const bool *insid
 static void lower_cost(const struct coppice_problem *problem, const struct graph *graph,
                        struct budget *budget, struct coppice_solution *solution)
 {
-    budget->progress.has_tree = solution->witness.proof == COPPICE_PROOF_NONE;
+    budget->progress.has_tree = true;
     budget->progress.cost = solution->cost;
     budget->progress.lower_bound = solution->lower_bound;
     budget_spend(budget, (uint64_t)WORK_PER_EDGE * graph->edge_count);
@@ -80,6 +80,7 @@ static void search_mesh(const struct coppice_problem *mesh, struct start start,
     solution->edges = memory_resize(edges, solution->edge_count + 1, sizeof *edges);
     for (size_t i = 0; i < solution->edge_count; i++)
         solution->cost += solution->edges[i].cost;
+    solution->lower_bound = budget->exhausted ? 0 : mesh_bound(&graph);
     lower_cost(mesh, &graph, budget, solution);
     graph_free(&graph);
 }

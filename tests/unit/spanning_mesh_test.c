@@ -47,6 +47,12 @@ static void computed_costs_give_the_same_optimum_as_listed_ones(UNUSED void **st
     assert_int_equal(a.status, COPPICE_OPTIMAL);
     assert_int_equal(a.cost, b.cost);
     coppice_solution_free(&a);
+
+    /* The first pass over the pairs already gives a bound. */
+    assert_true(
+        coppice_solve(&field.problem, &(struct coppice_options){.objective = COPPICE_REPAIR}, &a));
+    assert_in_range(a.lower_bound, b.cost / 2, b.cost);
+    coppice_solution_free(&a);
     coppice_solution_free(&b);
     free(edges);
 }

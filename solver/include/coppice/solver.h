@@ -55,7 +55,7 @@ struct coppice_progress {
 
 struct coppice_options {
     enum coppice_objective objective;
-    const uint32_t *sources; /* for COPPICE_LOW_LATENCY */
+    const uint32_t *sources; /* for COPPICE_LOW_LATENCY; if none is in the tree, all terminals */
     size_t source_count;
     /* A tree or forest to start from; its costs are ignored. Edges that the problem lacks are
      * dropped and broken limits mended. A valid start gives way only to a better tree. */

@@ -1,0 +1,9 @@
+/* Building trees over the core. Each is repaired, improved by exchanges, and offered. */
+#pragma once
+
+#include "solver/spanning/search.h"
+
+/* By the tight primal-dual step, which also gives the search its first multipliers. */
+void construct_tight(struct search *search);
+/* By Kruskal's rule, with the edges that the dual uses most first, and the rest by weight. */
+void construct_guided(struct search *search, const struct dual *dual);

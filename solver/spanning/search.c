@@ -1,0 +1,117 @@
+#include "solver/spanning/search.h"
+
+#include "base/units.h"
+#include "solver/spanning/greedy.h"
+
+enum {
+    WORK_PER_EDGE = 12, /* of building a graph */
+};
+
+static int64_t common_divisor(const struct graph *graph)
+{
+    int64_t divisor = 0;
+    for (uint32_t edge = 0; edge < graph->edge_count && divisor != 1; edge++) {
+        for (int64_t other = graph->edges[edge].cost; other != 0;) {
+            int64_t rest = divisor % other;
+            divisor = other;
+            other = rest;
+        }
+    }
+    return MAX(divisor, 1);
+}
+
+bool search_is_over(const struct search *search)
+{
+    return search->budget->exhausted || search->best->cost == search->best->lower_bound;
+}
+
+residual_sum search_best_cost(const struct search *search)
+{
+    return (residual_sum)(search->best->cost / search->unit) * RESIDUAL_SCALE;
+}
+
+void search_offer_tree(struct search *search, const struct forest *tree)
+{
+    if (forest_spans(tree) && tree->cost < search->best->cost) {
+        forest_export(tree, search->best);
+    }
+    search->budget->progress.cost = search->best->cost;
+}
+
+void search_offer_bound(struct search *search, int64_t bound)
+{
+    search->best->lower_bound = MAX(search->best->lower_bound, bound);
+    search->budget->progress.lower_bound = search->best->lower_bound;
+}
+
+void search_build_graph(struct search *search, struct graph *graph, pricing_edges edges)
+{
+    for (size_t i = 0; i < search->best->edge_count; i++)
+        ARRAY_PUSH(edges, search->best->edges[i]);
+    graph_free(graph);
+    graph_init(graph, &(struct coppice_problem){.node_count = search->graph->node_count,
+                                                .edges = edges.items,
+                                                .edge_count = edges.count,
+                                                .limits = search->graph->limits});
+    budget_spend(search->budget, WORK_PER_EDGE * edges.count);
+    free(edges.items);
+}
+
+static void build_first_core(struct search *search)
+{
+    const struct graph *graph = search->graph;
+    struct forest chosen;
+    forest_init(&chosen, graph);
+    greedy_ignore_limits(&chosen);
+    pricing_edges edges = {0};
+    for (uint32_t node = 0; node < graph->node_count; node++) {
+        uint32_t count = MIN(graph_links(graph, node), SEARCH_CORE_PER_NODE);
+        for (uint32_t i = 0; i < count; i++)
+            chosen.has[graph->arcs[graph->first[node] + i].edge] = true;
+    }
+    for (uint32_t edge = 0; edge < graph->edge_count; edge++) {
+        if (chosen.has[edge])
+            ARRAY_PUSH(edges, graph->edges[edge]);
+    }
+    forest_free(&chosen);
+    search_build_graph(search, &search->core, edges);
+}
+
+bool search_price(struct search *search, struct pricing *pricing)
+{
+    pricing->mesh = search->mesh;
+    pricing->graph = search->graph;
+    pricing->unit = search->unit;
+    if (!pricing_run(pricing, search->budget))
+        return false;
+    int64_t units = (int64_t)((MAX(pricing->bound, 0) + RESIDUAL_SCALE - 1) / RESIDUAL_SCALE);
+    search_offer_bound(search, units * search->unit);
+    return true;
+}
+
+void search_init(struct search *search, const struct graph *graph,
+                 const struct coppice_problem *mesh, struct budget *budget,
+                 struct coppice_solution *best)
+{
+    *search = (struct search){
+        .graph = graph,
+        .mesh = mesh,
+        .budget = budget,
+        .best = best,
+        .random = {budget->options->seed},
+        .unit = mesh ? 1 : common_divisor(graph),
+        .multipliers = memory_new(graph->node_count, sizeof *search->multipliers),
+    };
+    build_first_core(search);
+}
+
+void search_finish(struct search *search)
+{
+    for (uint32_t node = 0; node < search->graph->node_count; node++) {
+        residual_sum scaled = (residual_sum)search->multipliers[node] * search->unit;
+        search->multipliers[node] =
+            (int64_t)MIN((scaled + RESIDUAL_SCALE / 2) / RESIDUAL_SCALE, INT64_MAX);
+    }
+    search->best->multipliers = search->multipliers;
+    graph_free(&search->core);
+}
