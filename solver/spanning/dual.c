@@ -15,7 +15,7 @@
 #define FASTER 1.1
 #define SLOWER 0.66
 #define MOST_BLEND 0.5
-#define LEAST_BLEND 0.01
+#define LEAST_BLEND 0.04 /* divided by the patience */
 #define TINY 1e-9
 
 enum {
@@ -182,7 +182,7 @@ void dual_step(struct dual *dual, residual_sum target, struct budget *budget)
     }
     /* The blend that makes the direction shortest, within reason. */
     double share = (old_old - old_new) / (old_old - 2 * old_new + new_new + TINY);
-    blend_in(dual, MAX(LEAST_BLEND, MIN(share, MOST_BLEND)));
+    blend_in(dual, MAX(LEAST_BLEND / dual->patience, MIN(share, MOST_BLEND)));
 
     if (bound > dual->bound) {
         accept(dual, bound);

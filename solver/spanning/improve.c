@@ -16,7 +16,8 @@
 #define MOST_TURN_EFFORT (UINT64_C(1) << 56)
 
 enum {
-    PATIENCE = 4, /* grows with each turn, as do the steps */
+    PATIENCE = 4,
+    MOST_CARE = 256,
     LEAST_STEPS = 40,
     STEPS_PER_TREE = 40,
     STEPS_PER_PRICING = 160,
@@ -32,7 +33,8 @@ enum {
 
 /* How the work is dealt out. */
 struct schedule {
-    unsigned turn;   /* from 1 */
+    unsigned
+        care; /* multiplies the patience and the steps: among many ties, the way up is narrow */
     uint64_t effort; /* for each way to search in this turn */
     unsigned pricings;
     unsigned steps_per_pricing, steps_taken;
@@ -82,7 +84,7 @@ static bool review(const struct search *search, struct schedule *schedule, const
     uint64_t all_edges = search->mesh ? nodes * nodes / 2 : search->graph->edge_count;
     uint64_t steps = lacking ? LEAST_STEPS + all_edges / search->core.edge_count
                              : 2 * (uint64_t)schedule->steps_per_pricing;
-    schedule->steps_per_pricing = MIN(steps, (uint64_t)STEPS_PER_PRICING * schedule->turn);
+    schedule->steps_per_pricing = MIN(steps, (uint64_t)STEPS_PER_PRICING * schedule->care);
     return settled;
 }
 
@@ -139,7 +141,7 @@ static bool work_on_bound(struct search *search, struct schedule *schedule)
     struct residual root;
     residual_init(&root, &search->core, search->unit, search->multipliers);
     struct dual dual;
-    dual_init(&dual, &root, schedule->pace, PATIENCE * schedule->turn, search->budget);
+    dual_init(&dual, &root, schedule->pace, PATIENCE * schedule->care, search->budget);
     residual_sum before = dual.bound;
     ascend(search, schedule, &dual);
     struct pricing pricing = {.dual = &dual, .per_node = SEARCH_CORE_PER_NODE};
@@ -179,7 +181,7 @@ void improve_solution(const struct graph *graph, const struct coppice_problem *m
     if (!search_is_over(&search))
         construct_tight(&search);
     struct schedule schedule = {
-        .turn = 1,
+        .care = 1,
         .effort = (uint64_t)FIRST_TURN_EFFORT * search.core.edge_count,
         .steps_per_pricing = LEAST_STEPS,
         .pace = FIRST_PACE,
@@ -188,9 +190,9 @@ void improve_solution(const struct graph *graph, const struct coppice_problem *m
         if (!work_on_bound(&search, &schedule) || search_is_over(&search))
             continue;
         work_on_tree(&search, &schedule);
-        schedule.turn++;
+        schedule.care = MIN(2 * schedule.care, MOST_CARE);
         schedule.effort = MIN(2 * schedule.effort, MOST_TURN_EFFORT);
-        schedule.steps_per_pricing = STEPS_PER_PRICING * schedule.turn;
+        schedule.steps_per_pricing = STEPS_PER_PRICING * schedule.care;
     }
     search_finish(&search);
 }
