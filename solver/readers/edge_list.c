@@ -54,7 +54,7 @@ bool edge_list_has_heading(const struct table *table, const struct grid_row *row
 {
     size_t from = find_column(table, row, from_names), to = find_column(table, row, to_names);
     return from != NO_COLUMN && to != NO_COLUMN && from != to &&
-           !table_has_row(table, table_text(table, row, MAX(from, to)));
+           !table_find_row(table, table_text(table, row, MAX(from, to)));
 }
 
 bool edge_list_names_cost(const struct table *table, const struct grid_row *row)

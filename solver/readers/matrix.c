@@ -8,6 +8,7 @@
 #include "solver/readers/table.h"
 
 #define NO_NODE UINT32_MAX
+#define LEAST_COUNTED_LABELS 3
 #define MOST_COMPARED_LABELS 5000
 #define MOST_SUMMARIES 8 /* columns such as "Total", at the right */
 
@@ -29,41 +30,64 @@ struct matrix {
     size_t empty_cells, zero_cells;
 };
 
+/* Whether the top row, from `first` on, is 0, 1, 2 or 1, 2, 3: too regular to be costs. */
+static bool top_row_counts(const struct table *table, size_t first)
+{
+    const struct grid_row *top = &table->rows[0];
+    double start = table_cell(table, top, first).value;
+    for (size_t i = first; i < top->filled; i++) {
+        struct cell cell = table_cell(table, top, i);
+        if (!cell_is_whole(cell) || cell.value != start + (double)(i - first))
+            return false;
+    }
+    return start <= 1 && top->filled >= first + LEAST_COUNTED_LABELS;
+}
+
 /* Labels that are numbers look like data. They show by the corner, which holds no number, and by
- * being the same down the side as along the top. That leaves a symmetric matrix with an empty
- * diagonal, whose first row is hardly 1, 2, 3. */
+ * being much the same down the side as along the top. So does a symmetric matrix with an empty
+ * diagonal, which is therefore taken for data unless its top row counts. */
 static bool has_numbers_as_labels(const struct table *table)
 {
     const struct grid_row *top = &table->rows[0];
-    enum cell_kind corner = table_cell(table, top, 0).kind;
-    if (table->heading || (corner != CELL_TEXT && *table_text(table, top, 0)) ||
-        table->row_count < 3)
+    bool named_corner = table_cell(table, top, 0).kind == CELL_TEXT;
+    if ((!named_corner && *table_text(table, top, 0)) || table->row_count < 3)
         return false;
     struct map labels = {0};
-    bool counting = true, diagonal = false, same = top->filled == table->row_count;
+    size_t shared = 0;
+    bool whole = true, diagonal = false;
     for (size_t i = 1; i < top->filled; i++)
         map_put_name(&labels, table_text(table, top, i), &labels);
-    for (size_t i = 1; same && i < table->row_count; i++) {
+    for (size_t i = 1; i < table->row_count; i++) {
         const struct grid_row *row = &table->rows[i];
-        same = map_remove_name(&labels, table_text(table, row, 0)) &&
-               cell_is_whole(table_cell(table, row, 0));
-        counting &=
-            i == 1 || table_cell(table, row, 0).value == table_cell(table, row - 1, 0).value + 1;
+        shared += map_remove_name(&labels, table_text(table, row, 0)) != NULL;
+        whole &= cell_is_whole(table_cell(table, row, 0));
         diagonal |= table_cell(table, row, i).kind == CELL_NUMBER;
     }
     map_free(&labels);
-    return same && (corner == CELL_TEXT || diagonal || (counting && table->row_count > 3));
+    return whole && 2 * shared >= table->row_count &&
+           (named_corner || diagonal || top_row_counts(table, 1));
+}
+
+static void take_top_row_as_heading(struct table *table)
+{
+    instance_note(table->instance, "the numbers on line %zu are taken for labels",
+                  table->rows->line);
+    table->heading = table->rows++;
+    table->row_count--;
 }
 
 static void find_labels(struct matrix *matrix)
 {
     struct table *table = matrix->table;
-    size_t labelled = 0;
-    if (has_numbers_as_labels(table)) {
-        instance_note(table->instance, "the first row and column are taken for labels");
-        table->heading = table->rows++;
-        labelled = --table->row_count;
+    if (!table->heading && has_numbers_as_labels(table)) {
+        take_top_row_as_heading(table);
+        matrix->labels = 1;
+        return;
     }
+    if (!table->heading && table->row_count == table->rows[0].filled + 1 &&
+        top_row_counts(table, 0))
+        take_top_row_as_heading(table);
+    size_t labelled = 0;
     for (size_t i = 0; i < table->row_count; i++)
         labelled += table_cell(table, &table->rows[i], 0).kind == CELL_TEXT;
     matrix->labels = 2 * labelled > table->row_count ||
@@ -168,7 +192,7 @@ static bool shape_without_heading(struct matrix *matrix)
 static size_t corner_cells(const struct matrix *matrix)
 {
     const char *corner = table_text(matrix->table, matrix->table->heading, 0);
-    return matrix->labels && (!*corner || !table_has_row(matrix->table, corner));
+    return matrix->labels && (!*corner || !table_find_row(matrix->table, corner));
 }
 
 static bool add_column(struct matrix *matrix, const char *label)
@@ -182,14 +206,23 @@ static bool add_column(struct matrix *matrix, const char *label)
     return node != NULL;
 }
 
+/* A node may be called "max" too. It has a row then, and no cost to itself. */
+static bool is_summary_column(const struct table *table, size_t column)
+{
+    const char *label = table_text(table, table->heading, column);
+    if (column + MOST_SUMMARIES < table->heading->filled || !table_is_summary(label))
+        return false;
+    const struct grid_row *row = table_find_row(table, label);
+    return !row || table_cell(table, row, column).value != 0;
+}
+
 static bool columns_from_heading(struct matrix *matrix)
 {
     struct table *table = matrix->table;
     const struct grid_row *heading = table->heading;
     for (size_t i = corner_cells(matrix); i < heading->filled; i++) {
         const char *label = table_text(table, heading, i);
-        bool summary = i + MOST_SUMMARIES >= heading->filled && table_is_summary(label) &&
-                       (i + 1 == heading->filled || !table_has_row(table, label));
+        bool summary = is_summary_column(table, i);
         if (summary)
             instance_note(table->instance, "the column '%s' is no node, and is skipped", label);
         if (summary || !*label)
@@ -277,7 +310,7 @@ static bool looks_like_its_column(const struct matrix *matrix, size_t i, const c
         return false;
     const char *column = table->instance->nodes.items[matrix->columns.items[i]]->name;
     return strncasecmp(label, column, 1) == 0 && !text_is_ascii(label) && !text_is_ascii(column) &&
-           !table_has_row(table, column);
+           !table_find_row(table, column);
 }
 
 static bool read_row(struct matrix *matrix, size_t i)

@@ -21,7 +21,10 @@ const char *table_text(const struct table *table, const struct grid_row *row, si
 
 struct cell table_cell(const struct table *table, const struct grid_row *row, size_t column)
 {
-    return cell_parse(table_text(table, row, column));
+    const char *text = table_text(table, row, column);
+    if (table->na_is_a_name && strcasecmp(text, "NA") == 0)
+        return (struct cell){.kind = CELL_TEXT};
+    return cell_parse(text);
 }
 
 bool table_is_summary(const char *label)
@@ -46,14 +49,14 @@ bool table_repeats_heading(const struct table *table, const struct grid_row *row
     return true;
 }
 
-bool table_has_row(const struct table *table, const char *label)
+const struct grid_row *table_find_row(const struct table *table, const char *label)
 {
     for (size_t i = 0; i < table->row_count; i++) {
         if (strcmp(table_text(table, &table->rows[i], 0), label) == 0 &&
             !table_repeats_heading(table, &table->rows[i]))
-            return true;
+            return &table->rows[i];
     }
-    return false;
+    return NULL;
 }
 
 /* Settles whether the mark in 1,234 or 1.234 groups thousands, by the table's other numbers. */
@@ -126,7 +129,7 @@ static bool is_edge(const struct table *table, const struct grid_row *row)
     for (const struct grid_row *other = row + 1; *from && *to && other < end; other++) {
         const char *a = table_text(table, other, 0), *b = table_text(table, other, 1);
         bool shared = !strcmp(a, from) || !strcmp(a, to) || !strcmp(b, from) || !strcmp(b, to);
-        if (shared && cell_parse(b).kind == CELL_TEXT &&
+        if (shared && table_cell(table, other, 1).kind == CELL_TEXT &&
             table_cell(table, other, 2).kind == CELL_NUMBER)
             return true;
     }
@@ -159,6 +162,9 @@ static bool is_data(const struct table *table, const struct grid_row *row)
         return true;
     if (row != last && !table->heading && is_heading(table, row + 1))
         return false;
+    if (row->filled == 1 && row != last && row[1].filled >= EDGE_COLUMNS &&
+        table_cell(table, row, 0).value == (double)(last - row))
+        return false; /* the number of rows that follow */
     size_t texts = count_kind(table, row, CELL_TEXT);
     return texts <= 1 || row == last || row->width == row[1].width || numbers >= texts ||
            (table->heading && row->width == table->heading->width);
@@ -179,10 +185,22 @@ static bool is_units(const struct table *table, const struct grid_row *row)
     return !*table_text(table, row, 0) && !count_kind(table, row, CELL_NUMBER);
 }
 
+static bool has_named_rows(const struct table *table)
+{
+    for (size_t i = 0; i < table->row_count; i++) {
+        const struct grid_row *row = &table->rows[i];
+        if (table_cell(table, row, 0).kind == CELL_TEXT && count_kind(table, row, CELL_NUMBER))
+            return true;
+    }
+    return false;
+}
+
 static bool find_data(struct table *table)
 {
     table->rows = table->grid.rows.items;
     table->row_count = table->grid.rows.count;
+    table->na_is_a_name =
+        has_named_rows(table) && (table_find_row(table, "NA") || table_find_row(table, "na"));
     size_t first = 0, end = MIN(table->row_count, MOST_TITLE_ROWS);
     for (; first < end && !is_data(table, &table->rows[first]); first++) {
         if (is_heading(table, &table->rows[first]))

@@ -14,6 +14,7 @@ struct table {
     struct instance *instance;
     struct error *error;
 
+    bool na_is_a_name; /* North America, since it starts a row as other names do */
     /* What all its numbers together say about how to read one. */
     bool has_decimal_point, has_decimal_comma, has_whole_numbers;
     /* Of the costs taken so far. */
@@ -28,8 +29,8 @@ bool table_cost(struct table *table, const struct grid_row *row, size_t column, 
 bool table_is_summary(const char *label);
 /* Whether the row is the heading once more, as in files that were joined. */
 bool table_repeats_heading(const struct table *table, const struct grid_row *row);
-/* Whether a row of data starts with `label`. */
-bool table_has_row(const struct table *table, const char *label);
+/* The first row of data that starts with `label`, or NULL. */
+const struct grid_row *table_find_row(const struct table *table, const char *label);
 
 /* Errors are left in the table's. */
 bool matrix_read(struct table *table);

@@ -61,8 +61,18 @@ static void rows_and_columns_are_matched_by_label(void **state UNUSED)
 static void numbers_can_be_labels(void **state UNUSED)
 {
     assert_reads(",10,20,30\n10,0,1,2\n20,1,0,3\n30,2,3,0\n", "10-20 1, 10-30 2, 20-30 3");
+    assert_reads("id,7,8,9\n8,5,0,6\n7,0,5,4\n", "7-8 5, 7-9 4, 8-9 6");
+    assert_reads("1,2,3,4\n0,5,6,7\n5,0,8,9\n6,8,0,4\n7,9,4,0\n", FOUR);
+    assert_reads("4\n0 5 6 7\n5 0 8 9\n6 8 0 4\n7 9 4 0\n", FOUR);
     assert_reads(",1,2,3\n1,,7,8\n2,7,,9\n3,8,9,\n", "1-2 7, 1-3 8, 2-3 9");
     assert_reads(",5,9,7\n5,,8,9\n9,8,,4\n7,9,4,\n", "1-2 5, 1-3 9, 1-4 7, 2-3 8, 2-4 9, 3-4 4");
+}
+
+static void a_node_may_be_named_like_a_total_or_a_missing_value(void **state UNUSED)
+{
+    assert_reads(",lon,max\nlon,0,1\nmax,1,0\n", "lon-max 1");
+    assert_reads("region,NA,EU\nNA,0,80\nEU,80,0\n", "EU-NA 80");
+    assert_reads(",a,b,c\na,NA,NA,NA\nb,1.5,NA,NA\nc,2,30,NA\n", ABC);
 }
 
 static void quoted_labels_keep_their_separators_and_quotes(void **state UNUSED)
@@ -149,6 +159,7 @@ int main(void)
         cmocka_unit_test(either_triangle_stands_for_the_whole),
         cmocka_unit_test(rows_and_columns_are_matched_by_label),
         cmocka_unit_test(numbers_can_be_labels),
+        cmocka_unit_test(a_node_may_be_named_like_a_total_or_a_missing_value),
         cmocka_unit_test(quoted_labels_keep_their_separators_and_quotes),
         cmocka_unit_test(two_directions_give_their_mean_and_one_stands_alone),
         cmocka_unit_test(zero_is_no_answer_in_a_matrix_and_a_cost_in_an_edge_list),
