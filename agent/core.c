@@ -14,7 +14,8 @@ static void go_on_leaving(void *context)
         return;
     }
     if (core->stage == CORE_HANDING_OVER &&
-        (late || (planner_has_handed_over(core->planner) && streams_are_drained(core->streams)))) {
+        (late || (planner_has_handed_over(core->planner) && streams_are_drained(core->streams) &&
+                  datagrams_are_drained(core->datagrams)))) {
         core->stage = CORE_CLOSING;
         core->stage_ends_us = now_us + GOODBYE_US;
         links_stop(core->links);

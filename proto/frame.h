@@ -27,6 +27,12 @@ enum frame_type {
     FRAME_BATCH = 48,
 
     /* Datagrams: 64 to 79. */
+    FRAME_DATAGRAMS = 64,
+    FRAME_ROUTE_STATE = 65,
+    FRAME_PATH_HAIL = 66,
+    FRAME_PATH_FOUND = 67,
+    FRAME_PATH_TALLY = 68,
+    FRAME_PATH_DOUBT = 69,
 
     /* Files: 80 to 95. */
 

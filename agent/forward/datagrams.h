@@ -15,12 +15,15 @@ void datagrams_free(struct datagrams *datagrams);
 /* A PACKET_REALTIME as it came from the network. It is opened in place. */
 void datagrams_receive(struct datagrams *datagrams, const struct address *from, uint8_t *packet,
                        size_t size);
+/* Whether nothing waits for a tree, and nobody has lately needed this host to relay. */
+bool datagrams_are_drained(const struct datagrams *datagrams);
 void datagrams_write_metrics(const struct datagrams *datagrams, struct metrics *metrics);
 
 /* NULL for a bad name, or past a limit. */
 struct datagram_sender *datagram_sender_open(struct datagrams *datagrams, const char *group,
                                              struct error *error);
-/* Copies at most MOST_DATAGRAM_BYTES, and never waits. */
+/* Never waits. More than MOST_DATAGRAM_BYTES are dropped. This host's listeners are called before
+ * it returns. */
 void datagram_send(struct datagram_sender *sender, const uint8_t *bytes, size_t size);
 /* What was sent still goes out. */
 void datagram_sender_close(struct datagram_sender *sender);

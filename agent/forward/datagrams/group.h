@@ -1,0 +1,57 @@
+/* A group's datagrams on this host: the routes that it has had lately, the one that its own
+ * datagrams take, those that wait for one, and its listeners. */
+#pragma once
+
+#include "agent/forward/datagrams.h"
+#include "agent/forward/datagrams/queue.h"
+#include "agent/forward/datagrams/route.h"
+
+/* What all groups share. */
+struct datagram_groups {
+    struct env *env;
+    struct links *links;
+    struct channels *channels;
+    struct datagram_counters counters;
+    struct tree_node self;
+    struct map by_name, routes_by_id;
+    size_t held_bytes, waiting_bytes;
+    int64_t relaying_until_us;
+};
+
+struct datagram_listener {
+    struct datagrams *datagrams;
+    struct datagram_group *group;
+    datagram_handler *handler;
+    void *context;
+};
+
+struct datagram_group {
+    struct datagram_groups *groups;
+    char name[GROUP_NAME_SIZE];
+    size_t sender_count;
+    ARRAY(struct datagram_listener *) listeners;
+    struct order_outlet to_listeners;
+
+    ARRAY(struct route *) routes; /* the oldest first */
+    struct route *current;        /* for this host's datagrams, or NULL */
+    struct route *latest;         /* NULL while this host is off the tree */
+    uint64_t sequence;
+    int64_t rerouted_until_us;
+
+    struct datagram_queue held;
+    bool is_starting; /* a sender's first datagram has not left yet */
+    int64_t starting_since_us;
+    struct timer review;
+};
+
+/* Finds or makes it. It frees itself when it has no route, no user and nothing held. */
+struct datagram_group *datagram_group_get(struct datagram_groups *groups, const char *name);
+void datagram_group_free(struct datagram_group *group);
+/* After a route heard news, or a user left. */
+void datagram_group_review_soon(struct datagram_group *group);
+/* With NULL, this host has left the tree. */
+void datagram_group_set_table(struct datagram_group *group, const struct table *table);
+void datagram_group_publish(struct datagram_group *group, const uint8_t *bytes, size_t size,
+                            bool is_senders_first);
+void datagram_group_take(struct route *route, const struct boot_id *neighbour,
+                         const struct datagram *datagram);

@@ -1,0 +1,121 @@
+#include "agent/forward/datagrams/path.h"
+
+#define ANSWER_US (200 * MILLISECOND_US) /* and two round trips */
+#define MOST_SEARCH_GAP_US (30 * SECOND_US)
+
+enum {
+    IPV4_UDP_HEADER_BYTES = 28,
+    IPV6_UDP_HEADER_BYTES = 48,
+    MOST_BACKOFF_STEPS = 8
+};
+
+/* Jumbo frames, the same through a cloud's gateway, Ethernet, PPPoE, Google Cloud, VXLAN,
+ * WireGuard, two kinds of IPsec, and the least that IPv6 allows. */
+static const uint16_t USUAL_MTUS[MOST_PATH_PROBES] = {9000, 8500, 1500, 1492, 1460,
+                                                      1450, 1420, 1400, 1350, 1280};
+
+const struct address *path_address(const struct path *path)
+{
+    const struct address *address = path->uses_learned ? &path->learned : &path->stated;
+    return address->port ? address : NULL;
+}
+
+static void search_at_once(struct path *path)
+{
+    path->attempts = 0;
+    path->next_search_us = 0;
+}
+
+void path_set_port(struct path *path, uint16_t port)
+{
+    if (path->has_spoken)
+        return;
+    path->has_spoken = true;
+    if (!path->stated.port)
+        path->stated.port = port;
+    if (!path->packet_bytes)
+        search_at_once(path);
+}
+
+void path_learn(struct path *path, const struct address *from)
+{
+    if (address_equal(from, &path->learned))
+        return;
+    path->learned = *from;
+    if (!path->packet_bytes)
+        search_at_once(path);
+}
+
+bool path_begin_search(struct path *path, int64_t now_us, int64_t rtt_us,
+                       struct path_search *search)
+{
+    if (now_us < path->next_search_us)
+        return false;
+    if (!path->packet_bytes)
+        path->uses_learned = path->learned.port && (path->attempts % 2 == 0 || !path->stated.port);
+    int64_t gap_us = (ANSWER_US + 2 * rtt_us) << MIN(path->attempts, MOST_BACKOFF_STEPS);
+    path->next_search_us = now_us + MIN(gap_us, MOST_SEARCH_GAP_US);
+    path->attempts++;
+    path->search = (path->search | 1) + 1 + path->uses_learned;
+
+    *search = (struct path_search){.number = path->search};
+    const struct address *to = path_address(path);
+    for (size_t i = 0; to && path->has_spoken && i < MOST_PATH_PROBES; i++) {
+        size_t size = USUAL_MTUS[i] -
+                      (to->family == ADDRESS_IPV4 ? IPV4_UDP_HEADER_BYTES : IPV6_UDP_HEADER_BYTES);
+        if (size > path->found_bytes)
+            search->sizes[search->count++] = size;
+    }
+    return true;
+}
+
+bool path_confirm(struct path *path, uint32_t search, size_t packet_bytes)
+{
+    if (packet_bytes > USUAL_MTUS[0] ||
+        packet_bytes + IPV6_UDP_HEADER_BYTES < USUAL_MTUS[MOST_PATH_PROBES - 1])
+        return false;
+    bool to_learned = search & 1;
+    if (search < path->first_search || search > path->search ||
+        (path->packet_bytes && to_learned != path->uses_learned))
+        return true;
+    path->uses_learned = to_learned;
+    path->found_bytes = MAX(path->found_bytes, packet_bytes);
+    if (path->found_bytes >= path->packet_bytes) {
+        path->packet_bytes = path->found_bytes;
+        path->verdict_us = 0;
+    }
+    return true;
+}
+
+static void start_over(struct path *path)
+{
+    path->first_search = path->search + 1;
+    path->found_bytes = 0;
+    search_at_once(path);
+}
+
+void path_doubt(struct path *path, int64_t now_us, int64_t rtt_us)
+{
+    if (!path->packet_bytes || path->verdict_us)
+        return;
+    start_over(path);
+    path->verdict_us = now_us + ANSWER_US + 2 * rtt_us;
+}
+
+void path_judge(struct path *path, int64_t now_us)
+{
+    if (!path->verdict_us || now_us < path->verdict_us)
+        return;
+    path->packet_bytes = path->found_bytes;
+    path->verdict_us = 0;
+    search_at_once(path);
+}
+
+void path_forget(struct path *path)
+{
+    if (!path->packet_bytes)
+        return;
+    start_over(path);
+    path->packet_bytes = 0;
+    path->verdict_us = 0;
+}

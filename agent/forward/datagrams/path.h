@@ -1,0 +1,53 @@
+/* Where UDP reaches a neighbour, and in packets of what size. A search sends a probe for each of
+ * the usual MTUs and hears on the link which ones arrived, so it needs no ICMP, and no UDP in the
+ * other direction. This file decides; its owner sends. */
+#pragma once
+
+#include <stddef.h>
+
+#include "base/address.h"
+#include "base/units.h"
+
+enum {
+    MOST_PATH_PROBES = 10
+};
+
+/* A NAT may forget a path that has been unused for longer than this. */
+#define PATH_MEMORY_US (15 * SECOND_US)
+
+struct path {
+    struct address stated;  /* the link's, with the port that the peer listens on, or else 0 */
+    struct address learned; /* where its packets come from, which differs behind NAT */
+    bool has_spoken;        /* the peer has said its port, and so is ready for probes */
+    bool uses_learned;
+    size_t packet_bytes; /* the largest known to arrive; 0 if none is */
+
+    uint32_t search;       /* odd if it went to the learned address */
+    uint32_t first_search; /* earlier ones no longer count */
+    size_t found_bytes;    /* since then */
+    unsigned attempts;
+    int64_t next_search_us;
+    int64_t verdict_us; /* when a doubted path becomes what was found; 0 if it is not doubted */
+};
+
+struct path_search {
+    uint32_t number;
+    size_t sizes[MOST_PATH_PROBES], count; /* the largest first */
+};
+
+/* NULL if none is known. */
+const struct address *path_address(const struct path *path);
+/* Both bring the next search forward if there is no path yet, and this is news. */
+void path_set_port(struct path *path, uint16_t port);
+void path_learn(struct path *path, const struct address *from);
+
+/* False if none is due. */
+bool path_begin_search(struct path *path, int64_t now_us, int64_t rtt_us,
+                       struct path_search *search);
+/* A probe arrived. False if no probe has that size. */
+bool path_confirm(struct path *path, uint32_t search, size_t packet_bytes);
+/* Large packets went missing: the path stays in use, but must prove itself again. */
+void path_doubt(struct path *path, int64_t now_us, int64_t rtt_us);
+/* Gives the verdict on a doubted path, if it is time. */
+void path_judge(struct path *path, int64_t now_us);
+void path_forget(struct path *path);

@@ -1,0 +1,171 @@
+#include "agent/forward/datagrams/route.h"
+
+#include <openssl/sha.h>
+
+#include "proto/datagrams.pb-c.h"
+
+enum {
+    /* A host that has joined gets the datagrams too, so that its listeners start at once. */
+    LISTENING_ROLES = ROLE_JOINED | ROLE_SUBSCRIBER | ROLE_LISTENER
+};
+
+static uint64_t id_of(const struct tree *tree)
+{
+    uint8_t text[sizeof tree->epoch + GROUP_NAME_SIZE], digest[SHA256_DIGEST_LENGTH];
+    size_t name_size = strlen(tree->group);
+    wire_put64(text, tree->epoch);
+    memcpy(text + sizeof tree->epoch, tree->group, name_size);
+    SHA256(text, sizeof tree->epoch + name_size, digest);
+    return wire_get64(digest);
+}
+
+static size_t count_unready(const struct route *route)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < route->branch_count; i++)
+        count += !route->branches[i].is_ready;
+    return count;
+}
+
+/* Says what is new to one neighbour. */
+static void tell(struct route *route, struct branch *branch, size_t unready, bool asks)
+{
+    bool ready = unready == (branch->is_ready ? 0 : 1);
+    if (!asks && (!ready || branch->was_told))
+        return;
+    struct link *link = links_find(route->links, branch->neighbour);
+    if (!link)
+        return;
+    Wire__RouteState message = WIRE__ROUTE_STATE__INIT;
+    message.route = route->id;
+    message.ready = branch->was_told = ready;
+    message.asks = asks;
+    link_send_message(link, FRAME_ROUTE_STATE, &message.base);
+}
+
+static void tell_all(struct route *route, bool asks)
+{
+    size_t unready = count_unready(route);
+    for (size_t i = 0; i < route->branch_count; i++)
+        tell(route, &route->branches[i], unready, asks);
+}
+
+struct route *route_new(struct datagram_group *group, struct links *links,
+                        const struct table *table)
+{
+    struct route *route = memory_new(1, sizeof *route);
+    *route = (struct route){.id = id_of(table->tree),
+                            .group = group,
+                            .links = links,
+                            .tree = tree_retain(table->tree),
+                            .self = table->self,
+                            .branches = memory_new(table->neighbour_count, sizeof(struct branch)),
+                            .branch_count = table->neighbour_count,
+                            .expires_us = NEVER_US};
+    for (size_t i = 0; i < route->branch_count; i++) {
+        route->branches[i].node = table->neighbours[i];
+        route->branches[i].neighbour = &route->tree->nodes[table->neighbours[i]].boot;
+    }
+    /* What neighbours said before the table was here has not been kept, so ask. */
+    tell_all(route, true);
+    return route;
+}
+
+void route_free(struct route *route)
+{
+    struct flow *flow;
+    MAP_EACH (flow, &route->flows) {
+        order_release(flow->order);
+        free(flow);
+    }
+    map_free(&route->flows);
+    tree_release(route->tree);
+    free(route->branches);
+    free(route);
+}
+
+struct branch *route_branch(const struct route *route, const struct boot_id *neighbour)
+{
+    for (size_t i = 0; i < route->branch_count; i++) {
+        if (boot_equal(route->branches[i].neighbour, neighbour))
+            return &route->branches[i];
+    }
+    return NULL;
+}
+
+void route_greet(struct route *route, struct branch *branch)
+{
+    tell(route, branch, count_unready(route), true);
+}
+
+void route_hear(struct route *route, struct branch *branch, bool is_ready, bool asks)
+{
+    branch->is_ready |= is_ready;
+    branch->was_told &= !asks;
+    tell_all(route, false);
+}
+
+bool route_is_confirmed(const struct route *route)
+{
+    return count_unready(route) == 0;
+}
+
+/* Marks the way from every listener up to the root, or to this host if that comes first. A child is
+ * then marked if there are listeners below it, and the root if there are any beyond the parent. */
+static void find_wants(struct route *route)
+{
+    if (route->knows_wants)
+        return;
+    route->knows_wants = true;
+    const struct tree_node *nodes = route->tree->nodes;
+    bool *marked = memory_new(route->tree->node_count, sizeof *marked), root_is_marked = false;
+    for (uint32_t listener = 0; listener < route->tree->node_count; listener++) {
+        if (!(nodes[listener].roles & LISTENING_ROLES))
+            continue;
+        uint32_t node = listener;
+        for (; node != NO_NODE && node != route->self && !marked[node]; node = nodes[node].parent)
+            marked[node] = true;
+        root_is_marked |= node == NO_NODE;
+    }
+    for (size_t i = 0; i < route->branch_count; i++) {
+        struct branch *branch = &route->branches[i];
+        branch->is_wanted =
+            branch->node == nodes[route->self].parent ? root_is_marked : marked[branch->node];
+    }
+    free(marked);
+}
+
+bool route_has_audience(struct route *route)
+{
+    find_wants(route);
+    for (size_t i = 0; i < route->branch_count; i++) {
+        if (route->branches[i].is_wanted)
+            return true;
+    }
+    return false;
+}
+
+bool route_is_cut_off(struct route *route)
+{
+    find_wants(route);
+    for (size_t i = 0; i < route->branch_count; i++) {
+        if (route->branches[i].is_wanted && links_find(route->links, route->branches[i].neighbour))
+            return false;
+    }
+    return true;
+}
+
+bool route_forward(struct route *route, struct channels *channels, const struct branch *from,
+                   const struct datagram *datagram)
+{
+    find_wants(route);
+    bool any = false;
+    for (size_t i = 0; i < route->branch_count; i++) {
+        const struct branch *branch = &route->branches[i];
+        if (branch == from || !branch->is_wanted)
+            continue;
+        channels_send(channels, branch->neighbour, datagram);
+        any = true;
+    }
+    return any;
+}

@@ -1,0 +1,59 @@
+/* One epoch of one group's table, as datagrams use it. A datagram names its route and is forwarded
+ * under that alone, so it can neither loop nor be copied more often than the table allows.
+ *
+ * A route confirms itself by an echo with no root: a host tells a neighbour "ready" once all its
+ * other neighbours have told it so. Whoever has heard it from all knows that the whole tree has the
+ * table. */
+#pragma once
+
+#include "agent/forward/datagrams/channels.h"
+#include "agent/forward/datagrams/order.h"
+#include "agent/forward/datagrams/window.h"
+#include "base/map.h"
+
+struct branch {
+    const struct boot_id *neighbour;
+    uint32_t node;
+    bool is_ready, was_told;
+    bool is_wanted; /* there are listeners that way */
+};
+
+/* What has come from one origin under this route. */
+struct flow {
+    struct seen_window seen;
+    struct order *order;
+};
+
+struct route {
+    uint64_t id;
+    struct datagram_group *group;
+    struct links *links;
+    struct tree *tree;
+    uint32_t self;
+    struct branch *branches;
+    size_t branch_count;
+    bool knows_wants; /* they are worked out for the first datagram */
+    struct map flows; /* by the origin's boot identity */
+    int64_t installed_us, expires_us;
+};
+
+/* Begins to confirm it. */
+struct route *route_new(struct datagram_group *group, struct links *links,
+                        const struct table *table);
+void route_free(struct route *route);
+
+/* NULL if that agent is no neighbour. */
+struct branch *route_branch(const struct route *route, const struct boot_id *neighbour);
+/* A link to the neighbour has come up. */
+void route_greet(struct route *route, struct branch *branch);
+void route_hear(struct route *route, struct branch *branch, bool is_ready, bool asks);
+bool route_is_confirmed(const struct route *route);
+
+/* Whether another host listens. */
+bool route_has_audience(struct route *route);
+/* Whether no link that leads to a listener is up. */
+bool route_is_cut_off(struct route *route);
+/* Toward all listeners but those behind `from`, which is NULL at the origin. Returns whether there
+ * were any. */
+bool route_forward(struct route *route, struct channels *channels, const struct branch *from,
+                   const struct datagram *datagram);
