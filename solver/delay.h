@@ -25,10 +25,10 @@ static inline int64_t delay_of_edge(const struct graph *graph, uint32_t edge)
     return graph->delays ? graph->delays[edge] : graph->edges[edge].cost;
 }
 
-/* What is made least: a percent more cost must buy a percent less delay. */
+/* What is made least: a percent more cost must buy half a percent less delay. */
 static inline double delay_product(int64_t cost, double total_delay)
 {
-    return (double)(cost + 1) * (total_delay + 1);
+    return (double)(cost + 1) * (total_delay + 1) * (total_delay + 1);
 }
 
 void delay_init(struct delay *delay, struct forest *tree, struct delay_ends ends);
@@ -37,6 +37,6 @@ void delay_free(struct delay *delay);
 void delay_measure(struct delay *delay, uint32_t root);
 /* The node of the measured tree with the least delay from the sources. */
 uint32_t delay_median(const struct delay *delay);
-/* Swaps edges of the measured tree, within the limits and up to `most_cost`, while that lowers the
- * product of its cost and its total delay. */
+/* Swaps edges of the measured tree, within the limits and up to `most_cost`, while that lowers its
+ * delay_product(). */
 void delay_descend(struct delay *delay, int64_t most_cost, struct budget *budget);
