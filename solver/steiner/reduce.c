@@ -190,7 +190,7 @@ static void fix_short_edges(const struct steiner_graph *graph,
 void steiner_reduce_by_distance(const struct steiner_graph *graph, struct steiner_draft *draft)
 {
     struct steiner_voronoi voronoi;
-    steiner_voronoi_init(&voronoi, graph, NULL);
+    steiner_voronoi_init(&voronoi, graph, NULL, NULL);
     delete_long_edges(graph, &voronoi, draft);
     fix_short_edges(graph, &voronoi, draft);
     steiner_voronoi_free(&voronoi);

@@ -3,9 +3,10 @@
 #include "solver/steiner/heap.h"
 
 void steiner_voronoi_init(struct steiner_voronoi *voronoi, const struct steiner_graph *graph,
-                          const bool *closed)
+                          const bool *closed, const int64_t *prices)
 {
     struct steiner_heap heap = {0};
+    voronoi->prices = prices;
     voronoi->bases = memory_new(graph->node_count, sizeof *voronoi->bases);
     voronoi->distances = memory_new(graph->node_count, sizeof *voronoi->distances);
     voronoi->via = memory_new(graph->node_count, sizeof *voronoi->via);
@@ -23,6 +24,7 @@ void steiner_voronoi_init(struct steiner_voronoi *voronoi, const struct steiner_
             continue;
         STEINER_EACH_ARC (arc, graph, entry.node) {
             int64_t distance = entry.key + arc->cost;
+            distance += prices ? prices[entry.node] + prices[arc->head] : 0;
             if (distance >= voronoi->distances[arc->head] || (closed && closed[arc->head]))
                 continue;
             voronoi->bases[arc->head] = voronoi->bases[entry.node];

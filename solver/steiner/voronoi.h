@@ -5,13 +5,15 @@
 
 struct steiner_voronoi {
     uint32_t *bases; /* each node's terminal; STEINER_NONE if it has no way to any */
+    const int64_t *prices;
     int64_t *distances;
     uint32_t *via; /* the last arc of the way from there; STEINER_NONE at a terminal */
 };
 
-/* Ways keep off the `closed` nodes, if that is not NULL. */
+/* Ways keep off the `closed` nodes, and an edge's length is its cost plus the `prices` of both
+ * ends. Either may be NULL. Borrows the prices. */
 void steiner_voronoi_init(struct steiner_voronoi *voronoi, const struct steiner_graph *graph,
-                          const bool *closed);
+                          const bool *closed, const int64_t *prices);
 void steiner_voronoi_free(struct steiner_voronoi *voronoi);
 
 /* Whether an edge joins two regions. */
@@ -26,5 +28,6 @@ static inline bool steiner_voronoi_crosses(const struct steiner_voronoi *voronoi
 static inline int64_t steiner_voronoi_span(const struct steiner_voronoi *voronoi,
                                            const struct coppice_edge *edge)
 {
-    return voronoi->distances[edge->u] + edge->cost + voronoi->distances[edge->v];
+    int64_t price = voronoi->prices ? voronoi->prices[edge->u] + voronoi->prices[edge->v] : 0;
+    return voronoi->distances[edge->u] + edge->cost + price + voronoi->distances[edge->v];
 }

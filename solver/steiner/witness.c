@@ -22,8 +22,7 @@ static uint32_t explore(const struct steiner_graph *graph, uint32_t start, const
         terminals += graph->terminals[node];
         if (blocked[node])
             continue;
-        STEINER_EACH_ARC(arc, graph, node)
-        {
+        STEINER_EACH_ARC (arc, graph, node) {
             if (labels[arc->head] != start + 1)
                 ARRAY_PUSH(*piece, arc->head);
             labels[arc->head] = start + 1;
@@ -98,8 +97,9 @@ static uint32_t count_parts(const struct steiner_graph *graph, const bool *remov
     return parts;
 }
 
-/* Tallies the `chosen` nodes against a need of `base` edge ends, and `each` more for each of them
- * in the tree. A relay counts as in the tree where it brings at least what it needs. */
+/* Tallies the `chosen` nodes (all, for NULL) against a need of `base` edge ends, and `each` more
+ * for each of them in the tree. A relay counts as in the tree where it brings at least what it
+ * needs. */
 static bool falls_short(const struct steiner_graph *graph, const bool *chosen, int64_t base,
                         uint32_t each, struct coppice_witness *witness)
 {
@@ -107,7 +107,7 @@ static bool falls_short(const struct steiner_graph *graph, const bool *chosen, i
     int64_t needed = base, allowed = 0;
     for (uint32_t v = 0; v < graph->node_count; v++) {
         uint32_t ends = MIN(graph->limits[v], steiner_links(graph, v));
-        if (!chosen[v] || (!graph->terminals[v] && ends < each))
+        if ((chosen && !chosen[v]) || (!graph->terminals[v] && ends < each))
             continue;
         needed += each;
         allowed += ends;
@@ -122,9 +122,8 @@ static bool falls_short(const struct steiner_graph *graph, const bool *chosen, i
     return true;
 }
 
-/* Proposition 1: to join t parts, the nodes W that are in the tree need t + |W| - 1 edge ends. */
-static bool prove_by_cut(const struct steiner_graph *graph, const bool *cut,
-                         struct coppice_witness *witness)
+bool steiner_prove_by_cut(const struct steiner_graph *graph, const bool *cut,
+                          struct coppice_witness *witness)
 {
     uint32_t parts = count_parts(graph, cut);
     if (!falls_short(graph, cut, (int64_t)parts - 1, 1, witness))
@@ -134,38 +133,36 @@ static bool prove_by_cut(const struct steiner_graph *graph, const bool *cut,
     return true;
 }
 
-static bool prove_by_suspects(const struct steiner_graph *graph, const bool *suspects,
+/* Adds the suspects to `cut` one at a time, and then all together. */
+static bool prove_by_suspects(const struct steiner_graph *graph, const bool *suspects, bool *cut,
                               struct coppice_witness *witness)
 {
-    bool *cut = mark_leaves(graph);
-    bool proven = prove_by_cut(graph, cut, witness);
-    unsigned tried = 0;
-    for (uint32_t v = 0; suspects && !proven && v < graph->node_count; v++) {
-        if (!suspects[v] || cut[v] || tried++ >= MOST_SINGLE_SUSPECTS)
+    for (uint32_t v = 0, tried = 0; v < graph->node_count && tried < MOST_SINGLE_SUSPECTS; v++) {
+        if (!suspects[v] || cut[v])
             continue;
         cut[v] = true;
-        proven = prove_by_cut(graph, cut, witness);
+        if (steiner_prove_by_cut(graph, cut, witness))
+            return true;
         cut[v] = false;
+        tried++;
     }
-    for (uint32_t v = 0; suspects && v < graph->node_count; v++)
+    for (uint32_t v = 0; v < graph->node_count; v++)
         cut[v] |= suspects[v];
-    proven = proven || (suspects && prove_by_cut(graph, cut, witness));
-    free(cut);
-    return proven;
+    return steiner_prove_by_cut(graph, cut, witness);
 }
 
 bool steiner_find_witness(const struct steiner_graph *graph, const bool *suspects,
                           struct coppice_witness *witness)
 {
-    bool *nodes = memory_new(graph->node_count, sizeof *nodes);
-    uint32_t parts = count_parts(graph, nodes);
-    memset(nodes, true, graph->node_count * sizeof *nodes);
+    bool *none = memory_new(graph->node_count, sizeof *none), *leaves = mark_leaves(graph);
+    uint32_t parts = count_parts(graph, none);
     if (parts > 1)
         *witness = (struct coppice_witness){.proof = COPPICE_PROOF_DISCONNECTED, .parts = parts};
-    else if (falls_short(graph, nodes, -2, 2, witness)) /* n nodes have 2n - 2 edge ends */
+    else if (falls_short(graph, NULL, -2, 2, witness)) /* n nodes have 2n - 2 edge ends */
         witness->proof = COPPICE_PROOF_COUNT;
-    else
-        prove_by_suspects(graph, suspects, witness);
-    free(nodes);
+    else if (!prove_by_suspects(graph, suspects, none, witness))
+        prove_by_suspects(graph, suspects, leaves, witness);
+    free(none);
+    free(leaves);
     return witness->proof != COPPICE_PROOF_NONE;
 }

@@ -6,7 +6,11 @@
 /* Marks in `reachable` the most terminals that paths could join in one tree, given that a node of
  * limit 1 passes nothing on. Returns whether that is all of them. */
 bool steiner_reachable(const struct steiner_graph *graph, bool *reachable);
-/* Fills `witness`, and returns true, if it finds a proof. `suspects` marks nodes to try as a cut,
- * or is NULL. */
+/* Both fill `witness`, and return true, if they find a proof. Proposition 1: to join the t parts
+ * that remain without the `cut`, those of its nodes W that are in the tree need t + |W| - 1 edge
+ * ends. The nodes of a cut, and the `suspects` to try as one, have no fewer links than their limit.
+ */
+bool steiner_prove_by_cut(const struct steiner_graph *graph, const bool *cut,
+                          struct coppice_witness *witness);
 bool steiner_find_witness(const struct steiner_graph *graph, const bool *suspects,
                           struct coppice_witness *witness);

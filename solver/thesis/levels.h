@@ -1,0 +1,24 @@
+/* Normalised degrees, (4.3) and (5.8), and the sets S(d) of the nodes where they are d or more. */
+#pragma once
+
+#include "solver/thesis/run.h"
+
+struct thesis_levels {
+    double factor;   /* a node is allowed ⌈factor · B⌉ neighbours, */
+    uint32_t extra;  /* and this many more, before its normalised degree is above 0 */
+    uint32_t window; /* the loop ends when no normalised degree is above this */
+    uint32_t reach;  /* the most that a swap adds to a degree */
+
+    bool *high; /* S(d): the nodes to unload */
+    bool *near; /* S(d - reach): those that must not take their load */
+};
+
+/* Adds room for the sets to the first four members. */
+void thesis_levels_init(struct thesis_levels *levels, const struct thesis_run *run);
+void thesis_levels_free(struct thesis_levels *levels);
+/* Steps 4 and 5 of Algorithms 3 and 5. Returns false if the loop is over. */
+bool thesis_levels_choose(struct thesis_levels *levels, const struct thesis_run *run,
+                          const uint32_t *degrees);
+/* Step 7 of both. */
+void thesis_levels_raise(const struct thesis_levels *levels, struct thesis_run *run,
+                         int64_t epsilon);

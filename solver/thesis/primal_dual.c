@@ -1,0 +1,71 @@
+/* Algorithm 3, for a limit at each node and without a linear program. Each step lengthens the edges
+ * at the most overloaded nodes until one of them ties with an edge elsewhere, and swaps the two.
+ * The run's lengths are c̃, and its tree stays minimal under them. */
+#include <math.h>
+
+#include "solver/thesis/levels.h"
+
+struct witness_pair {
+    uint32_t out, in;
+    int64_t epsilon;
+};
+
+static bool touches(const struct thesis_run *run, uint32_t edge, const bool *nodes)
+{
+    return nodes[run->graph.edges[edge].u] || nodes[run->graph.edges[edge].v];
+}
+
+/* §4.2.1. A cross-edge keeps off S(d - 1), and its cycle passes through S(d). */
+static struct witness_pair choose_pair(struct thesis_run *run, const struct thesis_levels *levels)
+{
+    struct witness_pair best = {STEINER_NONE, STEINER_NONE, STEINER_FAR};
+    for (uint32_t in = 0; in < run->graph.edge_count && best.epsilon; in++) {
+        if (run->tree.linked[in] || touches(run, in, levels->near))
+            continue;
+        steiner_forest_path(&run->tree, run->graph.edges[in].u, run->graph.edges[in].v);
+        for (size_t i = 0; i < run->tree.arcs.count; i++) {
+            uint32_t out = run->tree.arcs.items[i] / 2;
+            int64_t epsilon = run->lengths[in] - run->lengths[out];
+            if (epsilon < best.epsilon && touches(run, out, levels->high))
+                best = (struct witness_pair){out, in, epsilon};
+        }
+    }
+    return best;
+}
+
+/* Step 8. */
+static void lengthen(struct thesis_run *run, const struct thesis_levels *levels, int64_t epsilon)
+{
+    for (uint32_t e = 0; e < run->graph.edge_count; e++) {
+        if (touches(run, e, run->tree.linked[e] ? levels->high : levels->near))
+            run->lengths[e] += epsilon;
+    }
+    run->tree.work += run->graph.edge_count;
+}
+
+bool thesis_primal_dual(struct thesis_run *run)
+{
+    double omega = run->parameters->omega;
+    if (omega <= 1)
+        return error_set(run->error, "primal-dual needs an omega above 1, not %g", omega);
+    struct thesis_levels levels = {
+        .factor = run->parameters->base * fmax(omega, omega / (omega - 1)), /* §4.2.4 */
+        .window = thesis_logarithm(run, 2),
+        .reach = 1,
+    };
+    thesis_levels_init(&levels, run);
+    thesis_minimum_tree(run);
+    run->bound = run->tree.weight;
+    while (thesis_report(run, run->tree.weight) &&
+           thesis_levels_choose(&levels, run, run->tree.degrees)) {
+        struct witness_pair pair = choose_pair(run, &levels);
+        if (pair.in == STEINER_NONE) /* S(d - 1) is a witness set: the limits cannot be kept */
+            break;
+        thesis_levels_raise(&levels, run, pair.epsilon);
+        lengthen(run, &levels, pair.epsilon);
+        thesis_swap(run, pair.out, pair.in); /* all that step 9 would change */
+        thesis_raise_bound(run, thesis_tree_length(run));
+    }
+    thesis_levels_free(&levels);
+    return true;
+}

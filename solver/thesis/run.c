@@ -1,0 +1,79 @@
+#include "solver/thesis/run.h"
+
+#include <math.h>
+
+#include "base/units.h"
+#include "solver/rank.h"
+#include "solver/sets.h"
+
+enum {
+    SORTING_WORK_PER_EDGE = 8
+};
+
+bool thesis_report(struct thesis_run *run, int64_t cost)
+{
+    if (run->parameters->watch)
+        run->parameters->watch(run->parameters->context, run);
+    run->budget->progress.has_tree = true;
+    run->budget->progress.cost = cost;
+    run->budget->progress.lower_bound = MIN(run->bound, cost);
+    return steiner_forest_spend(&run->tree) && run->bound <= thesis_dearest_tree(run);
+}
+
+int64_t thesis_dearest_tree(const struct thesis_run *run)
+{
+    return run->graph.dearest * (run->graph.node_count - 1);
+}
+
+void thesis_raise_bound(struct thesis_run *run, steiner_value packing)
+{
+    for (uint32_t v = 0; v < run->graph.node_count; v++)
+        packing -= (steiner_value)run->multipliers[v] * run->graph.limits[v];
+    if (packing > run->bound)
+        run->bound = (int64_t)MIN(packing, STEINER_FAR);
+}
+
+void thesis_minimum_tree(struct thesis_run *run)
+{
+    const struct steiner_graph *graph = &run->graph;
+    struct rank *order = memory_new(graph->edge_count, sizeof *order);
+    uint32_t *pieces = sets_new(graph->node_count);
+    for (uint32_t e = 0; e < graph->edge_count; e++)
+        order[e] = (struct rank){run->lengths[e], e};
+    rank_sort(order, graph->edge_count);
+    steiner_forest_load(&run->tree, NULL);
+    for (uint32_t i = 0; i < graph->edge_count; i++) {
+        const struct coppice_edge *edge = &graph->edges[order[i].item];
+        if (sets_join(pieces, edge->u, edge->v))
+            steiner_forest_link(&run->tree, order[i].item);
+    }
+    run->tree.work += (uint64_t)SORTING_WORK_PER_EDGE * graph->edge_count;
+    free(pieces);
+    free(order);
+}
+
+steiner_value thesis_tree_length(const struct thesis_run *run)
+{
+    steiner_value length = 0;
+    for (uint32_t v = 0; v < run->graph.node_count; v++)
+        length += run->tree.up[v] == STEINER_NONE ? 0 : run->lengths[run->tree.up[v] / 2];
+    return length;
+}
+
+void thesis_swap(struct thesis_run *run, uint32_t out, uint32_t in)
+{
+    steiner_forest_cut(&run->tree, out);
+    steiner_forest_link(&run->tree, in);
+    run->tree.journal.count = 0;
+    run->steps++;
+}
+
+/* By multiplying, since a quotient of logarithms can land just above a whole number. */
+uint32_t thesis_logarithm(const struct thesis_run *run, unsigned power)
+{
+    double goal = pow(run->graph.node_count, power);
+    uint32_t exponent = 0;
+    while (pow(run->parameters->base, exponent) < goal)
+        exponent++;
+    return exponent;
+}

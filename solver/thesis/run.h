@@ -1,0 +1,42 @@
+/* The state that all the algorithms work on, and the steps that several of them take. */
+#pragma once
+
+#include "base/error.h"
+#include "solver/steiner/forest.h"
+#include "solver/thesis/thesis.h"
+
+struct thesis_run {
+    const struct thesis_parameters *parameters;
+    struct budget *budget;
+    struct steiner_graph graph; /* the terminals are connected, and at least two */
+    struct steiner_forest tree;
+    uint64_t steps;
+    int64_t *lengths;           /* of each edge, at first its cost: what `tree` is minimal under */
+    int64_t *multipliers;       /* λ */
+    struct thesis_paths *paths; /* chapter 5's state in place of `tree`, until it ends */
+    int64_t bound;              /* on any tree within the limits */
+    struct error *error;        /* for an algorithm that fails */
+};
+
+/* Each leaves its answer in `run->tree`. */
+bool thesis_plocal(struct thesis_run *run);
+bool thesis_lagrangean(struct thesis_run *run);
+bool thesis_primal_dual(struct thesis_run *run);
+bool thesis_akr(struct thesis_run *run);
+bool thesis_steiner_primal_dual(struct thesis_run *run);
+
+/* Shows the state to the watcher and the budget. Returns whether to take a further step: not once
+ * the budget has ended, or the bound is above the dearest tree. */
+bool thesis_report(struct thesis_run *run, int64_t cost);
+/* What no tree costs more than. */
+int64_t thesis_dearest_tree(const struct thesis_run *run);
+/* Raises the bound to `packing` less Σ λ·B, the objective of (D) and (D2). */
+void thesis_raise_bound(struct thesis_run *run, steiner_value packing);
+
+/* Kruskal's algorithm under the lengths, into `run->tree`. */
+void thesis_minimum_tree(struct thesis_run *run);
+/* The sum of the lengths over `run->tree`, and by Lemma 4 the value of Kruskal's dual. */
+steiner_value thesis_tree_length(const struct thesis_run *run);
+void thesis_swap(struct thesis_run *run, uint32_t out, uint32_t in);
+/* ⌈power · log_b n⌉ */
+uint32_t thesis_logarithm(const struct thesis_run *run, unsigned power);

@@ -1,0 +1,189 @@
+/* What surrounds each algorithm: refusing what it cannot take, and checking what it gives. */
+#include "solver/thesis/thesis.h"
+
+#include "base/text.h"
+#include "base/units.h"
+#include "solver/check.h"
+#include "solver/sets.h"
+#include "solver/steiner/witness.h"
+#include "solver/thesis/run.h"
+#include "solver/validate.h"
+
+#define LEAST_BASE 1.01
+#define MOST_PARAMETER 100.0
+#define MOST_TOTAL 0x1p58 /* of the dual, which grows to a few times the dearest tree */
+
+enum {
+    MOST_POINTS = 2000 /* all their pairs are stored */
+};
+
+static const struct algorithm {
+    const char *name;
+    bool (*run)(struct thesis_run *run);
+    bool spans;
+} algorithms[THESIS_ALGORITHM_COUNT] = {
+    [THESIS_PLOCAL] = {"plocal", thesis_plocal, true},
+    [THESIS_LAGRANGEAN] = {"lagrangean", thesis_lagrangean, true},
+    [THESIS_PRIMAL_DUAL] = {"primal-dual", thesis_primal_dual, true},
+    [THESIS_AKR] = {"akr", thesis_akr, false},
+    [THESIS_STEINER_PRIMAL_DUAL] = {"steiner-primal-dual", thesis_steiner_primal_dual, false},
+};
+
+const char *thesis_name(enum thesis_algorithm algorithm)
+{
+    return algorithms[algorithm].name;
+}
+
+static bool validate(const struct algorithm *algorithm, const struct coppice_problem *problem,
+                     const struct thesis_parameters *parameters, struct error *error)
+{
+    if (!(parameters->base >= LEAST_BASE && parameters->base <= MOST_PARAMETER))
+        return error_set(error, "the base must be from %g to %g, not %g", LEAST_BASE,
+                         MOST_PARAMETER, parameters->base);
+    if (!(parameters->omega > 0 && parameters->omega <= MOST_PARAMETER))
+        return error_set(error, "omega must be above 0 and at most %g, not %g", MOST_PARAMETER,
+                         parameters->omega);
+    if (!validate_problem(problem, error))
+        return false;
+    if (problem->pair_cost && problem->node_count > MOST_POINTS)
+        return error_set(error,
+                         "%s looks at all pairs, and takes %d points at most; best takes more",
+                         algorithm->name, MOST_POINTS);
+    for (uint32_t v = 0; algorithm->spans && problem->terminals && v < problem->node_count; v++) {
+        if (!problem->terminals[v])
+            return error_set(error,
+                             "%s spans all nodes; for a tree over some, use akr or "
+                             "steiner-primal-dual",
+                             algorithm->name);
+    }
+    return true;
+}
+
+static void build_graph(struct steiner_graph *graph, struct coppice_problem problem,
+                        struct error *error)
+{
+    ARRAY(struct coppice_edge) pairs = {0};
+    if (problem.pair_cost) {
+        struct validate_pairs checked = {&problem, error};
+        for (uint32_t u = 0; u < problem.node_count; u++) {
+            for (uint32_t v = u + 1; v < problem.node_count; v++)
+                ARRAY_PUSH(pairs, (struct coppice_edge){u, v, validate_pair_cost(&checked, u, v)});
+        }
+        problem.edges = pairs.items;
+        problem.edge_count = pairs.count;
+    }
+    steiner_graph_init(graph, &problem);
+    free(pairs.items);
+}
+
+static bool has_tree_to_choose(const struct steiner_graph *graph)
+{
+    const steiner_list *terminals = &graph->terminal_list;
+    uint32_t *pieces = sets_new(graph->node_count);
+    bool connected = terminals->count > 1;
+    for (uint32_t e = 0; e < graph->edge_count; e++)
+        sets_join(pieces, graph->edges[e].u, graph->edges[e].v);
+    for (size_t i = 1; connected && i < terminals->count; i++)
+        connected =
+            sets_find(pieces, terminals->items[i]) == sets_find(pieces, terminals->items[0]);
+    free(pieces);
+    return connected;
+}
+
+/* Chapter 2: where no swap unloads the nodes of highest degree, they may be a witness set. Tries
+ * the nodes that are over their limits by the most, and then more and more. */
+static void find_witness(const struct thesis_run *run, struct coppice_witness *witness)
+{
+    const struct steiner_graph *graph = &run->graph;
+    bool *set = memory_new(graph->node_count, sizeof *set);
+    for (;;) {
+        int64_t most = 0;
+        for (uint32_t v = 0; v < graph->node_count; v++)
+            most = set[v] ? most : MAX(most, (int64_t)run->tree.degrees[v] - graph->limits[v]);
+        for (uint32_t v = 0; v < graph->node_count; v++)
+            set[v] |= run->tree.degrees[v] == graph->limits[v] + most;
+        if (steiner_prove_by_cut(graph, set, witness) || !most)
+            break;
+    }
+    if (!witness->proof && !steiner_find_witness(graph, set, witness) &&
+        run->bound > thesis_dearest_tree(run))
+        witness->proof = COPPICE_PROOF_SEARCH;
+    free(set);
+}
+
+static bool answer(const struct thesis_run *run, struct coppice_problem problem,
+                   struct coppice_solution *solution)
+{
+    solution->edges = memory_new(run->graph.node_count, sizeof *solution->edges);
+    for (uint32_t e = 0; e < run->graph.edge_count; e++) {
+        if (run->tree.linked[e])
+            solution->edges[solution->edge_count++] = run->graph.edges[e];
+    }
+    solution->cost = run->tree.weight;
+    solution->lower_bound = MIN(run->bound, solution->cost);
+    solution->status = solution->lower_bound < solution->cost ? COPPICE_FEASIBLE : COPPICE_OPTIMAL;
+    problem.limits = NULL;
+    const char *fault = check_solution(&problem, solution);
+    if (fault)
+        return error_set(run->error,
+                         "the answer failed its check: %s. Please report this fault "
+                         "with the problem",
+                         fault);
+    if (run->tree.excess) {
+        find_witness(run, &solution->witness);
+        solution->status = solution->witness.proof ? COPPICE_INFEASIBLE : COPPICE_UNKNOWN;
+    }
+    return true;
+}
+
+static bool execute(const struct algorithm *algorithm, struct thesis_run *run,
+                    const struct coppice_problem *problem, struct coppice_solution *solution)
+{
+    const struct steiner_graph *graph = &run->graph;
+    if ((double)thesis_dearest_tree(run) * (run->parameters->omega + 1) > MOST_TOTAL)
+        return error_set(run->error,
+                         "the costs are too large for %s on so many nodes; scale them "
+                         "down",
+                         algorithm->name);
+    steiner_forest_init(&run->tree, graph, run->budget, NULL);
+    run->multipliers = solution->multipliers = memory_new(graph->node_count, sizeof(int64_t));
+    run->lengths = memory_new(graph->edge_count, sizeof *run->lengths);
+    for (uint32_t e = 0; e < graph->edge_count; e++)
+        run->lengths[e] = graph->edges[e].cost;
+    bool solved = algorithm->run(run) && answer(run, *problem, solution);
+    steiner_forest_free(&run->tree);
+    free(run->lengths);
+    solution->work = run->budget->progress.work;
+    return solved;
+}
+
+/* With a single terminal, or none that reaches all others, every algorithm has the same to say. */
+static bool answer_plainly(const struct coppice_problem *problem, struct coppice_solution *solution,
+                           struct error *error)
+{
+    const struct coppice_options options = {.objective = COPPICE_REPAIR};
+    return coppice_solve(problem, &options, solution) || error_set(error, "%s", solution->error);
+}
+
+bool thesis_solve(enum thesis_algorithm algorithm, const struct coppice_problem *problem,
+                  const struct thesis_parameters *parameters, const struct coppice_options *options,
+                  struct coppice_solution *solution)
+{
+    static const struct coppice_options defaults = {0};
+    struct budget budget = {.options = options ? options : &defaults};
+    struct error error = {""};
+    struct thesis_run run = {.parameters = parameters, .budget = &budget, .error = &error};
+    *solution = (struct coppice_solution){0};
+    if (validate(&algorithms[algorithm], problem, parameters, &error))
+        build_graph(&run.graph, *problem, &error);
+    bool solved = !error.text[0] && (has_tree_to_choose(&run.graph)
+                                         ? execute(&algorithms[algorithm], &run, problem, solution)
+                                         : answer_plainly(problem, solution, &error));
+    steiner_graph_free(&run.graph);
+    if (!solved) {
+        coppice_solution_free(solution);
+        solution->status = COPPICE_UNKNOWN;
+        text_copy(solution->error, sizeof solution->error, error.text);
+    }
+    return solved;
+}
