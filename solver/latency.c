@@ -10,7 +10,7 @@
 #include "solver/spanning/repair.h"
 
 enum {
-    MOST_EXTRA_PERCENT = 15,
+    MOST_EXTRA_PERCENT = 18,
     WORK_PER_EDGE = 6,
 };
 

@@ -5,7 +5,7 @@
 #include "solver/forest.h"
 
 /* Turns the forest's one tree, the cheapest known, into one over the same nodes with low mean delay
- * from the options' sources to the terminals (NULL for all), for at most 15% more cost. `start`, if
+ * from the options' sources to the terminals (NULL for all), for at most 18% more cost. `start`, if
  * not NULL, is a tree over the same terminals that stays unless a better one is found. */
 void latency_improve(struct forest *tree, const struct forest *start, const bool *terminals,
                      struct budget *budget);

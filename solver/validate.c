@@ -28,11 +28,12 @@ static bool validate_edges(const struct coppice_problem *problem, struct error *
         return error_set(error, "edge_count is %zu, but edges is NULL", problem->edge_count);
     for (size_t i = 0; i < problem->edge_count; i++) {
         const struct coppice_edge *edge = &problem->edges[i];
-        if (edge->u >= problem->node_count || edge->v >= problem->node_count)
+        if (edge->u >= problem->node_count || edge->v >= problem->node_count) {
             return error_set(error,
                              "edge %zu ends at node %" PRIu32 ", but there are %" PRIu32
                              " nodes, numbered from 0",
                              i, MAX(edge->u, edge->v), problem->node_count);
+        }
         if (!in_range(edge->cost))
             return refuse(error, "cost", edge->u, edge->v, edge->cost);
         if (problem->delays && !in_range(problem->delays[i]))
@@ -67,10 +68,11 @@ bool validate_options(const struct coppice_problem *problem, const struct coppic
     if (options->source_count > 0 && !options->sources)
         return error_set(error, "source_count is %zu, but sources is NULL", options->source_count);
     for (size_t i = 0; i < options->source_count; i++) {
-        if (options->sources[i] >= problem->node_count)
+        if (options->sources[i] >= problem->node_count) {
             return error_set(
                 error, "source %" PRIu32 " is not among the %" PRIu32 " nodes, numbered from 0",
                 options->sources[i], problem->node_count);
+        }
     }
     return true;
 }

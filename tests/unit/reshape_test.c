@@ -128,7 +128,7 @@ static void low_latency_pays_only_for_delay_that_it_saves(UNUSED void **state)
         if (cheap.status == COPPICE_OPTIMAL) {
             double before = total_delay(&small.problem, &options, &cheap);
             double after = total_delay(&small.problem, &options, &quick);
-            assert_in_range(quick.cost, cheap.cost, cheap.cost + cheap.cost * 15 / 100);
+            assert_in_range(quick.cost, cheap.cost, cheap.cost + cheap.cost * 18 / 100);
             double gain = (before + 1) / (after + 1);
             assert_true((double)(quick.cost + 1) <= gain * gain * (double)(cheap.cost + 1));
             traded += quick.cost > cheap.cost;

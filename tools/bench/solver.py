@@ -62,8 +62,8 @@ def compare(options: argparse.Namespace) -> bool:
     speedups, agreed = [], True
     for path in sorted(options.folder.glob(options.pattern)):
         answer, ours = solve(options.program, path, "--time-limit", options.seconds)
-        value, took = subprocess.run([options.python, "-B", options.oracle, path, str(options.seconds)],
-                                     capture_output=True, text=True, check=True).stdout.split()
+        oracle = [options.python, "-B", options.oracle, path, str(options.seconds)]
+        value, took = subprocess.check_output(oracle, text=True).split()
         theirs = float(took.removesuffix("s"))
         proven = answer["status"] in ("optimal", "infeasible")
         if value == "infeasible":
@@ -98,7 +98,7 @@ def read_matrix(path: pathlib.Path) -> tuple[int, Costs]:
 
 def thin_out(hosts: int, costs: Costs, chance: random.Random) -> Costs:
     """What agents would measure: the nearest hosts, a few at random, and the successor."""
-    pairs = set()
+    pairs: set[tuple[int, int]] = set()
     for host in range(hosts):
         own = sorted((pair for other in range(hosts)
                       if (pair := (min(host, other), max(host, other))) in costs),
