@@ -4,12 +4,10 @@ add_library(core STATIC core.c ${sources})
 target_link_libraries(core PUBLIC config proto solver)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS io/*.c local/*.c)
-if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/main.c)
-add_library(daemon STATIC ${sources})
+add_library(daemon STATIC daemon.c ${sources})
 target_link_libraries(daemon PUBLIC core PkgConfig::EVENT PkgConfig::SSL PkgConfig::JANSSON
                       PkgConfig::SYSTEMD Threads::Threads)
 
 add_executable(coppiced main.c)
 target_link_libraries(coppiced PRIVATE daemon)
 install(TARGETS coppiced)
-endif()

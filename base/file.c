@@ -4,8 +4,10 @@
 #include <fcntl.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/memory.h"
 #include "base/units.h"
 
 #define READ_BYTES (64 * KIB)
@@ -69,4 +71,20 @@ bool file_replace(const char *path, const void *bytes, size_t size, mode_t mode,
     }
     buffer_free(&name);
     return done;
+}
+
+bool file_make_folders(const char *path, mode_t mode, struct error *error)
+{
+    char *part = memory_string(path);
+    bool made = true;
+    for (size_t end = 1; made && end <= strlen(path); end++) {
+        if (path[end] != '/' && path[end] != '\0')
+            continue;
+        part[end] = '\0';
+        if (access(part, F_OK) != 0 && mkdir(part, path[end] ? 0755 : mode) != 0 && errno != EEXIST)
+            made = error_set(error, "cannot make the folder %s: %s", part, strerror(errno));
+        part[end] = path[end];
+    }
+    free(part);
+    return made;
 }

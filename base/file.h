@@ -14,5 +14,7 @@ bool file_read(const char *path, size_t most_bytes, struct buffer *content, stru
 /* Writes beside `path`, syncs and renames, so that a crash leaves the old file or the new. */
 bool file_replace(const char *path, const void *bytes, size_t size, mode_t mode,
                   struct error *error);
+/* Makes the folder and those above it, where they are missing. */
+bool file_make_folders(const char *path, mode_t mode, struct error *error);
 /* Writes everything to a blocking descriptor, or fails with errno set. */
 bool file_write_all(int fd, const void *bytes, size_t size);

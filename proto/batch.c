@@ -1,5 +1,8 @@
 #include "proto/batch.h"
 
+#include <stdio.h>
+#include <stdlib.h>
+
 enum {
     NUMBER_AT = 16,
     FIRST_AT = 20,
@@ -38,4 +41,24 @@ bool batch_is_whole(const uint8_t *body, size_t body_size)
             return false;
     }
     return at == end;
+}
+
+struct stream_text stream_id_format(const struct stream_id *stream)
+{
+    struct stream_text out;
+    const uint8_t *origin = stream->origin.bytes;
+    snprintf(out.text, sizeof out.text, "%016llx%016llx-%u", (unsigned long long)wire_get64(origin),
+             (unsigned long long)wire_get64(origin + sizeof(uint64_t)), stream->number);
+    return out;
+}
+
+bool stream_id_parse(const char *text, struct stream_id *stream)
+{
+    const size_t digits = 2 * sizeof stream->origin.bytes;
+    if (strspn(text, "0123456789abcdef") != digits || text[digits] != '-')
+        return false;
+    for (size_t i = 0; i < digits; i += 2)
+        stream->origin.bytes[i / 2] = (uint8_t)strtoul((char[]){text[i], text[i + 1], 0}, NULL, 16);
+    stream->number = (uint32_t)strtoul(text + digits + 1, NULL, 10);
+    return strcmp(stream_id_format(stream).text, text) == 0;
 }

@@ -20,8 +20,16 @@ enum {
 /* A publisher. It has no padding, so it can be a key in a map. */
 struct stream_id {
     struct boot_id origin;
-    uint32_t number; /* counts the origin's publishers from 1; 0 marks realtime datagrams */
+    uint32_t number; /* counts the origin's publishers from 1 */
 };
+
+struct stream_text {
+    char text[48];
+};
+
+/* As JSON and cursor files have it: 32 hex digits, a hyphen and the number. */
+struct stream_text stream_id_format(const struct stream_id *stream);
+bool stream_id_parse(const char *text, struct stream_id *stream);
 
 struct batch_header {
     struct stream_id stream;

@@ -9,7 +9,10 @@
 
 enum {
     FRAME_HEADER_BYTES = 4,
-    MOST_FRAME_BODY_BYTES = 2 * MOST_MESSAGE_BYTES
+    MOST_FRAME_BODY_BYTES = 2 * MOST_MESSAGE_BYTES,
+    /* On the control socket, JSON may be longer: a cursor for every stream, or a large report. */
+    MOST_REQUEST_BYTES = 8 * 1024 * 1024,
+    MOST_REPLY_BYTES = 0xffffff,
 };
 
 /* The numbers are the wire protocol: add to them, and never change one. */
@@ -38,6 +41,8 @@ enum frame_type {
 
     /* The control socket alone: from 128. */
     FRAME_JSON = 128,
+    FRAME_DATAGRAMS = 129, /* to a subscriber: the sender's name, then datagrams, as messages */
+    FRAME_READING = 130,   /* from a subscriber, and empty: it is slow, but not stalled */
 };
 
 /* The first byte of a UDP packet between agents. */

@@ -36,11 +36,15 @@ struct session_owner {
 void session_adopt(struct session *session, const struct session_owner *owner, void *context);
 /* While it is paused, no frame is read and the client's writes back up. */
 void session_pause(struct session *session, bool paused);
-/* Takes a reference of its own. A client that lets 8 MiB pile up is dropped. */
+/* From within `frame`: pauses, and offers the same frame again afterwards. */
+void session_put_back(struct session *session, struct chunk *frame);
+/* Takes a reference of its own. A client that lets 4 MiB pile up is dropped. */
 void session_send(struct session *session, struct chunk *frame);
 /* Takes over the reference to `message`, as the next two do. */
 void session_send_json(struct session *session, json_t *message);
 bool session_has_room(const struct session *session);
+/* For what cannot wait for room: whether a longer backlog, of 2 MiB, has yet to build up. */
+bool session_takes_bursts(const struct session *session);
 /* Sends a last message, and closes the session when it is out. */
 void session_reply(struct session *session, json_t *message);
 
@@ -56,3 +60,5 @@ void session_fail(struct session *session, enum failure failure, const char *for
     PRINTF_LIKE(3, 4);
 /* A descriptor that the client passed along, in the order sent, now the caller's; or -1. */
 int session_take_descriptor(struct session *session);
+/* The object in a FRAME_JSON, with a reference for the caller; NULL for anything else. */
+json_t *session_parse_json(struct chunk *frame);

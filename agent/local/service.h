@@ -16,11 +16,13 @@ struct agent {
     struct control *control;
     struct services *services;
     struct driver *driver;
+    struct resolver *resolver;
+    const char *config_path;
     int64_t started_us;
 };
 
 /* A configuration applies whole or not at all: at the start and at each reload every service
- * prepares, and then all commit or all abandon. Any function but the first two may be NULL. */
+ * prepares, and then all commit or all abandon. Any function but the first may be NULL. */
 struct service {
     void *(*create)(struct agent *agent);
     /* Its local clients have been closed, and the core is still there. */

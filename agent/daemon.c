@@ -1,0 +1,171 @@
+#include "agent/daemon.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <stdio.h>
+#include <sys/random.h>
+#include <sys/signalfd.h>
+#include <unistd.h>
+
+#include "agent/gossip/hosts.h"
+#include "agent/io/driver.h"
+#include "agent/io/journal.h"
+#include "agent/io/notify.h"
+#include "agent/io/resolver.h"
+#include "agent/local/control.h"
+#include "agent/local/reload.h"
+#include "agent/local/services.h"
+#include "base/text.h"
+
+#define CHORES_US (2 * SECOND_US)
+
+enum {
+    EXIT_BAD_CONFIG = 2
+};
+
+struct daemon {
+    struct env env;
+    struct loop loop;
+    struct agent agent;
+    struct state *state;
+    struct watch signals;
+    struct timer chores;
+    char status[192];
+    bool stop_now;
+};
+
+static void do_chores(void *context)
+{
+    struct daemon *daemon = context;
+    const struct core *core = daemon->agent.core;
+    struct state_peers peers = {0};
+    peers.count = gossip_known_addresses(core->gossip, peers.addresses, STATE_MOST_PEERS);
+    state_update(daemon->state, &peers);
+
+    char status[sizeof daemon->status];
+    const char *coordinator = planner_coordinator(core->planner);
+    snprintf(status, sizeof status, "hosts alive: %zu, coordinator: %s, epoch: %llu",
+             hosts_count(core->gossip, HOST_ALIVE), *coordinator ? coordinator : "none",
+             (unsigned long long)planner_epoch(core->planner));
+    if (strcmp(status, daemon->status) != 0)
+        notify_status(status);
+    text_copy(daemon->status, sizeof daemon->status, status);
+    notify_alive();
+    timer_start(&daemon->chores, MIN(CHORES_US, notify_alive_interval_us()));
+}
+
+static void on_signal(void *context, UNUSED short events)
+{
+    struct daemon *daemon = context;
+    struct core *core = daemon->agent.core;
+    struct signalfd_siginfo signal;
+    struct error error;
+    if (read(daemon->signals.fd, &signal, sizeof signal) != sizeof signal)
+        return;
+    if (signal.ssi_signo == SIGHUP) {
+        if (core->stage == CORE_RUNNING)
+            reload_now(&daemon->agent, &error);
+    } else if (core->stage == CORE_RUNNING) {
+        log_write(&daemon->env.log, LEVEL_INFO, "leaving the cluster");
+        notify_stopping();
+        core_leave(core);
+    } else {
+        daemon->stop_now = signal.ssi_signo == SIGINT; /* a second Ctrl-C */
+    }
+}
+
+static bool watch_signals(struct daemon *daemon, struct error *error)
+{
+    sigset_t set;
+    sigemptyset(&set);
+    sigaddset(&set, SIGTERM);
+    sigaddset(&set, SIGINT);
+    sigaddset(&set, SIGHUP);
+    pthread_sigmask(SIG_BLOCK, &set, NULL);
+    int fd = signalfd(-1, &set, SFD_NONBLOCK | SFD_CLOEXEC);
+    if (fd < 0)
+        return error_set(error, "cannot watch signals: %s", strerror(errno));
+    watch_init(&daemon->signals, &daemon->loop, fd, on_signal, daemon);
+    watch_set(&daemon->signals, EV_READ);
+    return true;
+}
+
+static bool draw_identity(struct env *env, struct error *error)
+{
+    if (getentropy(&env->boot, sizeof env->boot) != 0 ||
+        getentropy(&env->random, sizeof env->random) != 0)
+        return error_set(error, "cannot get random bytes: %s", strerror(errno));
+    return true;
+}
+
+static bool start(struct daemon *daemon, struct error *error)
+{
+    struct env *env = &daemon->env;
+    struct loop *loop = &daemon->loop;
+    struct agent *agent = &daemon->agent;
+    if (!draw_identity(env, error) || !loop_init(loop, env, error) || !watch_signals(daemon, error))
+        return false;
+    agent->started_us = env_now_us(env);
+    /* The sockets come first: a second agent fails on them, before it touches the first's state. */
+    agent->control = control_open(loop, env->config->control_socket, error);
+    agent->driver = agent->control ? driver_open(loop, error) : NULL;
+    daemon->state = agent->driver ? state_open(loop, error) : NULL;
+    if (!daemon->state)
+        return false;
+    agent->core = driver_start_core(agent->driver);
+    agent->services = services_new(agent);
+    if (!services_prepare(agent->services, env->config, error))
+        return false;
+    services_commit(agent->services);
+    agent->resolver =
+        resolver_new(loop, agent->core->gossip, state_old_peers(daemon->state), error);
+    timer_init(&daemon->chores, &env->timers, do_chores, daemon);
+    timer_start(&daemon->chores, 0);
+    return agent->resolver != NULL;
+}
+
+static void stop(struct daemon *daemon)
+{
+    struct agent *agent = &daemon->agent;
+    timer_stop(&daemon->chores);
+    control_close(agent->control);
+    services_free(agent->services);
+    resolver_free(agent->resolver);
+    driver_close(agent->driver);
+    state_close(daemon->state);
+    if (daemon->signals.loop) {
+        watch_stop(&daemon->signals);
+        close(daemon->signals.fd);
+    }
+    loop_free(&daemon->loop);
+    config_free((struct config *)daemon->env.config);
+    timers_free(&daemon->env.timers);
+    log_free(&daemon->env.log);
+}
+
+int daemon_run(const char *config_path, bool verbose)
+{
+    struct daemon daemon = {0};
+    struct env *env = &daemon.env;
+    struct error error;
+    daemon.agent = (struct agent){.env = env, .loop = &daemon.loop, .config_path = config_path};
+    env->log.most_detail = verbose ? LEVEL_DEBUG : LEVEL_INFO;
+    env->log.now_us = &env->timers.now_us;
+    journal_attach(&env->log);
+
+    env->config = config_load(config_path, &error);
+    int code = !env->config             ? EXIT_BAD_CONFIG
+               : start(&daemon, &error) ? EXIT_SUCCESS
+                                        : EXIT_FAILURE;
+    if (code == EXIT_SUCCESS) {
+        log_write(&env->log, LEVEL_INFO, "coppiced " COPPICE_VERSION " is %s, listening on %s",
+                  env->config->name, address_format(&env->config->listen).text);
+        notify_ready();
+        while (daemon.agent.core->stage != CORE_STOPPED && !daemon.stop_now)
+            loop_turn(&daemon.loop);
+    } else {
+        log_write(&env->log, LEVEL_ERROR, "%s", error.text);
+    }
+    stop(&daemon);
+    return code;
+}

@@ -1,0 +1,22 @@
+/* The TCP connections under the links: dialled, accepted, and carried through TLS. */
+#pragma once
+
+#include "agent/io/loop.h"
+#include "agent/link/driver.h"
+
+struct connections;
+struct connection;
+
+/* Listens on the configured address. NULL with the reason. */
+struct connections *connections_open(struct loop *loop, struct error *error);
+/* Before the loop's first turn: who gets the connections that are accepted. */
+void connections_serve(struct connections *connections, struct links *links);
+/* After the links are freed. Accepts NULL. */
+void connections_close(struct connections *connections);
+void connections_write_metrics(const struct connections *connections, struct metrics *metrics);
+
+/* The effects `dial`, `flush` and `hang_up`. */
+struct connection *connections_dial(struct connections *connections, struct link *link,
+                                    const struct address *to);
+void connection_flush(struct connection *connection);
+void connection_hang_up(struct connection *connection);

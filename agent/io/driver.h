@@ -1,0 +1,15 @@
+/* The core's effects on the real world, and the world's events to the core. */
+#pragma once
+
+#include "agent/core.h"
+#include "agent/io/loop.h"
+
+struct driver;
+
+/* Opens the agent's port, and sets the env's effects. NULL with the reason. */
+struct driver *driver_open(struct loop *loop, struct error *error);
+/* Makes the core that it drives. */
+struct core *driver_start_core(struct driver *driver);
+/* Frees the core too. Accepts NULL. */
+void driver_close(struct driver *driver);
+void driver_write_metrics(const struct driver *driver, struct metrics *metrics);

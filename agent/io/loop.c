@@ -1,0 +1,81 @@
+#include "agent/io/loop.h"
+
+#include "base/clock.h"
+
+static void wake(UNUSED evutil_socket_t fd, UNUSED short events, void *context)
+{
+    struct loop *loop = context;
+    loop->alarm_us = NEVER_US;
+}
+
+bool loop_init(struct loop *loop, struct env *env, struct error *error)
+{
+    *loop = (struct loop){.base = event_base_new(), .env = env, .alarm_us = NEVER_US};
+    if (!loop->base)
+        return error_set(error, "cannot make the event loop");
+    evtimer_assign(&loop->alarm, loop->base, wake, loop);
+    loop_read_clock(loop);
+    env->wall_offset_us = clock_wall_us() - env_now_us(env);
+    return true;
+}
+
+void loop_free(struct loop *loop)
+{
+    if (!loop->base)
+        return;
+    event_del(&loop->alarm);
+    event_base_free(loop->base);
+}
+
+void loop_read_clock(struct loop *loop)
+{
+    loop->env->timers.now_us = clock_monotonic_us();
+}
+
+void loop_turn(struct loop *loop)
+{
+    struct env *env = loop->env;
+    int64_t due_us = timers_deadline_us(&env->timers);
+    int64_t wait_us = due_us - env_now_us(env);
+    if (wait_us > 0 && due_us < loop->alarm_us) {
+        loop->alarm_us = due_us;
+        event_add(&loop->alarm, &(struct timeval){wait_us / SECOND_US, wait_us % SECOND_US});
+    }
+    /* Without EVLOOP_ONCE, libevent polls again for as long as there is input. */
+    event_base_loop(loop->base, wait_us > 0 ? EVLOOP_ONCE : EVLOOP_ONCE | EVLOOP_NONBLOCK);
+    loop_read_clock(loop);
+    env->wall_offset_us = clock_wall_us() - env_now_us(env);
+    timers_run(&env->timers);
+}
+
+static void on_ready(UNUSED evutil_socket_t fd, short events, void *context)
+{
+    struct watch *watch = context;
+    loop_read_clock(watch->loop);
+    watch->ready(watch->context, events);
+}
+
+void watch_init(struct watch *watch, struct loop *loop, int fd, void (*ready)(void *, short),
+                void *context)
+{
+    *watch = (struct watch){.loop = loop, .fd = fd, .ready = ready, .context = context};
+}
+
+void watch_set(struct watch *watch, short events)
+{
+    if (events == watch->events)
+        return;
+    if (watch->events)
+        event_del(&watch->event);
+    watch->events = events;
+    if (events) {
+        event_assign(&watch->event, watch->loop->base, watch->fd, (short)(events | EV_PERSIST),
+                     on_ready, watch);
+        event_add(&watch->event, NULL);
+    }
+}
+
+void watch_stop(struct watch *watch)
+{
+    watch_set(watch, 0);
+}

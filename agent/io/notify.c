@@ -1,0 +1,36 @@
+#include "agent/io/notify.h"
+
+#include <systemd/sd-daemon.h>
+
+#include "base/units.h"
+
+void notify_ready(void)
+{
+    sd_notify(0, "READY=1");
+}
+
+void notify_reloading(void)
+{
+    sd_notify(0, "RELOADING=1");
+}
+
+void notify_stopping(void)
+{
+    sd_notify(0, "STOPPING=1");
+}
+
+void notify_status(const char *line)
+{
+    sd_notifyf(0, "STATUS=%s", line);
+}
+
+void notify_alive(void)
+{
+    sd_notify(0, "WATCHDOG=1");
+}
+
+int64_t notify_alive_interval_us(void)
+{
+    uint64_t deadline_us;
+    return sd_watchdog_enabled(0, &deadline_us) > 0 ? (int64_t)(deadline_us / 3) : NEVER_US;
+}

@@ -1,0 +1,15 @@
+/* What the agent tells systemd. Without a service manager, none of it does anything. */
+#pragma once
+
+#include <stdint.h>
+
+void notify_ready(void);
+/* notify_ready() follows, after a refused file too. */
+void notify_reloading(void);
+void notify_stopping(void);
+/* Sets the line that `systemctl status` shows. */
+void notify_status(const char *line);
+/* Feeds the watchdog. */
+void notify_alive(void);
+/* How often to do that; NEVER_US if there is no watchdog. */
+int64_t notify_alive_interval_us(void);

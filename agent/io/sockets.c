@@ -1,0 +1,75 @@
+#include "agent/io/sockets.h"
+
+#include <errno.h>
+#include <string.h>
+#include <unistd.h>
+
+struct socket_address socket_address_from(const struct address *address)
+{
+    struct socket_address out = {0};
+    if (address->family == ADDRESS_IPV6) {
+        out.ipv6 =
+            (struct sockaddr_in6){.sin6_family = AF_INET6, .sin6_port = htons(address->port)};
+        memcpy(&out.ipv6.sin6_addr, address->bytes, sizeof out.ipv6.sin6_addr);
+        out.size = sizeof out.ipv6;
+    } else {
+        out.ipv4 = (struct sockaddr_in){.sin_family = AF_INET, .sin_port = htons(address->port)};
+        memcpy(&out.ipv4.sin_addr, address->bytes, sizeof out.ipv4.sin_addr);
+        out.size = sizeof out.ipv4;
+    }
+    return out;
+}
+
+struct address socket_address_to(const struct sockaddr *address)
+{
+    struct address out = {0};
+    if (address->sa_family == AF_INET) {
+        const struct sockaddr_in *ipv4 = (const void *)address;
+        out = (struct address){.family = ADDRESS_IPV4, .port = ntohs(ipv4->sin_port)};
+        memcpy(out.bytes, &ipv4->sin_addr, sizeof ipv4->sin_addr);
+    } else if (address->sa_family == AF_INET6) {
+        const struct sockaddr_in6 *ipv6 = (const void *)address;
+        out.family = IN6_IS_ADDR_V4MAPPED(&ipv6->sin6_addr) ? ADDRESS_IPV4 : ADDRESS_IPV6;
+        out.port = ntohs(ipv6->sin6_port);
+        size_t size = address_size(&out);
+        memcpy(out.bytes, ipv6->sin6_addr.s6_addr + sizeof ipv6->sin6_addr - size, size);
+    }
+    return out;
+}
+
+struct address socket_local_address(int fd)
+{
+    struct socket_address local = {.size = sizeof local.ipv6};
+    getsockname(fd, &local.any, &local.size);
+    return socket_address_to(&local.any);
+}
+
+bool socket_set_option(int fd, int level, int option, int value)
+{
+    return setsockopt(fd, level, option, &value, sizeof value) == 0;
+}
+
+static const char *advice(int failure)
+{
+    return failure == EADDRINUSE      ? "; is another agent running?"
+           : failure == EADDRNOTAVAIL ? "; this host has no such address"
+           : failure == EACCES        ? "; a port below 1024 needs CAP_NET_BIND_SERVICE"
+                                      : "";
+}
+
+int socket_bind(const struct address *address, int type, struct error *error)
+{
+    struct socket_address local = socket_address_from(address);
+    int fd = socket(local.any.sa_family, type | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (fd >= 0 && address->family == ADDRESS_IPV6)
+        socket_set_option(fd, IPPROTO_IPV6, IPV6_V6ONLY, 0);
+    if (fd >= 0 && type == SOCK_STREAM)
+        socket_set_option(fd, SOL_SOCKET, SO_REUSEADDR, 1);
+    if (fd >= 0 && bind(fd, &local.any, local.size) == 0)
+        return fd;
+    error_set(error, "cannot listen on %s (%s): %s%s", address_format(address).text,
+              type == SOCK_STREAM ? "TCP" : "UDP", strerror(errno), advice(errno));
+    if (fd >= 0)
+        close(fd);
+    return -1;
+}

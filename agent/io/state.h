@@ -1,0 +1,28 @@
+/* The state folder's state.json: what makes the next start quicker. The agent runs without it.
+ *
+ *     {"version": 1, "generation": 7, "term": 3, "peers": ["192.0.2.7:7950"]} */
+#pragma once
+
+#include "agent/io/loop.h"
+
+enum {
+    STATE_MOST_PEERS = 8
+};
+
+struct state_peers {
+    struct address addresses[STATE_MOST_PEERS];
+    size_t count;
+};
+
+struct state;
+
+/* Sets env->remembered for this run. A damaged file is set aside with a warning. NULL, with the
+ * reason, only if no thread can be had. */
+struct state *state_open(struct loop *loop, struct error *error);
+/* Stores what has changed, and frees it. Accepts NULL. */
+void state_close(struct state *state);
+/* Those of the last run. */
+const struct state_peers *state_old_peers(const struct state *state);
+/* Stores env->remembered and the peers, off the loop, if they have changed. No peers at all leaves
+ * the stored ones. */
+void state_update(struct state *state, const struct state_peers *peers);

@@ -1,0 +1,123 @@
+#include "agent/local/reload.h"
+
+#include "agent/io/notify.h"
+#include "agent/io/resolver.h"
+#include "agent/local/control.h"
+#include "agent/local/services.h"
+
+#define PLAN_WAIT_US (15 * SECOND_US)
+#define PLAN_POLL_US (5 * MILLISECOND_US)
+
+struct reloads {
+    uint64_t applied, refused;
+};
+
+/* A client whose reload has been applied, and who waits for the trees to follow. */
+struct waiter {
+    struct agent *agent;
+    struct session *session;
+    struct timer poll;
+    int64_t until_us;
+};
+
+static bool check_lasting_settings(const struct config *now, const struct config *next,
+                                   struct error *error)
+{
+    const char *setting = strcmp(now->name, next->name) != 0            ? "name"
+                          : !address_equal(&now->listen, &next->listen) ? "listen"
+                          : strcmp(now->control_socket, next->control_socket) != 0
+                              ? "control_socket"
+                          : strcmp(now->state_dir, next->state_dir) != 0 ? "state_dir"
+                                                                         : NULL;
+    return !setting || error_set(error,
+                                 "a change of %s needs a restart of the agent; restart it, or undo "
+                                 "that change and reload",
+                                 setting);
+}
+
+static void apply(struct agent *agent, struct config *next)
+{
+    struct config *old = (struct config *)agent->env->config;
+    agent->env->config = next;
+    core_reconfigure(agent->core);
+    resolver_reconfigure(agent->resolver);
+    services_commit(agent->services);
+    config_free(old);
+}
+
+bool reload_now(struct agent *agent, struct error *error)
+{
+    struct reloads *reloads = services_find(agent->services, &reload_service);
+    notify_reloading();
+    struct config *next = config_load(agent->config_path, error);
+    bool valid = next && check_lasting_settings(agent->env->config, next, error) &&
+                 services_prepare(agent->services, next, error);
+    if (valid) {
+        apply(agent, next);
+        reloads->applied++;
+        log_write(&agent->env->log, LEVEL_INFO, "reloaded %s", agent->config_path);
+    } else {
+        config_free(next);
+        reloads->refused++;
+        error_prefix(error, "reload refused, and nothing changed: ");
+        log_write(&agent->env->log, LEVEL_ERROR, "%s", error->text);
+    }
+    notify_ready();
+    return valid;
+}
+
+static void look_for_plan(void *context)
+{
+    struct waiter *waiter = context;
+    const struct planner *planner = waiter->agent->core->planner;
+    if (planner_is_current(planner))
+        session_reply(waiter->session, json_pack("{s:b,s:I}", "reloaded", true, "epoch",
+                                                 (json_int_t)planner_epoch(planner)));
+    else if (env_now_us(waiter->agent->env) >= waiter->until_us)
+        session_fail(waiter->session, FAILURE_OTHER,
+                     "the new settings are in force here, but no plan has taken them in yet; see "
+                     "whether 'coppice status' shows a coordinator");
+    else
+        timer_start(&waiter->poll, PLAN_POLL_US);
+}
+
+static void waiter_closed(void *context)
+{
+    struct waiter *waiter = context;
+    timer_stop(&waiter->poll);
+    free(waiter);
+}
+
+static void on_request(void *context, struct session *session, UNUSED const json_t *request)
+{
+    static const struct session_owner owner = {.closed = waiter_closed};
+    struct agent *agent = context;
+    struct error error;
+    if (!reload_now(agent, &error)) {
+        session_fail(session, FAILURE_BAD_REQUEST, "%s", error.text);
+        return;
+    }
+    struct waiter *waiter = memory_new(1, sizeof *waiter);
+    *waiter = (struct waiter){
+        .agent = agent, .session = session, .until_us = env_now_us(agent->env) + PLAN_WAIT_US};
+    timer_init(&waiter->poll, &agent->env->timers, look_for_plan, waiter);
+    timer_start(&waiter->poll, PLAN_POLL_US);
+    session_adopt(session, &owner, waiter);
+}
+
+static void *create(struct agent *agent)
+{
+    control_handle(agent->control, "reload", on_request, agent);
+    return memory_new(1, sizeof(struct reloads));
+}
+
+static void write_metrics(void *self, struct metrics *metrics)
+{
+    const struct reloads *reloads = self;
+    metrics_counter(metrics, "coppice_reloads_total", "Reloads of the configuration.");
+    metrics_sample(metrics, (double)reloads->applied, "result", "applied", NULL);
+    metrics_sample(metrics, (double)reloads->refused, "result", "refused", NULL);
+}
+
+const struct service reload_service = {
+    .create = create, .destroy = free, .write_metrics = write_metrics};

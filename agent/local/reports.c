@@ -1,0 +1,40 @@
+#include "agent/local/reports.h"
+
+#include "agent/local/control.h"
+
+static const struct {
+    const char *name;
+    report_maker *make;
+} reports[] = {
+    {"status", report_status},
+    {"metrics", report_metrics},
+};
+
+report_maker *reports_find(const char *name)
+{
+    for (size_t i = 0; i < COUNT_OF(reports); i++) {
+        if (strcmp(reports[i].name, name) == 0)
+            return reports[i].make;
+    }
+    return NULL;
+}
+
+static void answer(void *context, struct session *session, const json_t *request)
+{
+    struct error error;
+    report_maker *make = reports_find(json_string_value(json_object_get(request, "request")));
+    json_t *report = make(context, request, &error);
+    if (report)
+        session_reply(session, report);
+    else
+        session_fail(session, FAILURE_OTHER, "%s", error.text);
+}
+
+static void *create(struct agent *agent)
+{
+    for (size_t i = 0; i < COUNT_OF(reports); i++)
+        control_handle(agent->control, reports[i].name, answer, agent);
+    return agent;
+}
+
+const struct service reports_service = {.create = create};

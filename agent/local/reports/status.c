@@ -1,0 +1,42 @@
+#include "agent/local/reports.h"
+
+#include "agent/gossip/hosts.h"
+
+static json_t *neighbours(const struct agent *agent)
+{
+    const struct table *table = tables_find(planner_tables(agent->core->planner), GROUP_ALL);
+    json_t *names = json_array();
+    for (uint32_t i = 0; table && i < table->neighbour_count; i++)
+        json_array_append_new(names, json_string(table->tree->nodes[table->neighbours[i]].name));
+    return names;
+}
+
+/* What an operator should know and mend, each as a sentence. */
+static json_t *warnings(UNUSED const struct agent *agent)
+{
+    json_t *texts = json_array();
+    return texts;
+}
+
+json_t *report_status(struct agent *agent, UNUSED const json_t *request, UNUSED struct error *error)
+{
+    const struct config *config = agent->env->config;
+    const struct core *core = agent->core;
+    const char *coordinator = planner_coordinator(core->planner);
+    json_t *report = json_pack("{s:s,s:s?,s:I}", "name", config->name, "coordinator",
+                               *coordinator ? coordinator : NULL, "epoch",
+                               (json_int_t)planner_epoch(core->planner));
+    for (enum host_state state = HOST_ALIVE; state <= HOST_LEFT; state++) {
+        char key[32];
+        snprintf(key, sizeof key, "members_%s", host_state_name(state));
+        json_object_set_new(report, key,
+                            json_integer((json_int_t)hosts_count(core->gossip, state)));
+    }
+    json_int_t uptime_seconds = (env_now_us(agent->env) - agent->started_us) / SECOND_US;
+    json_object_update_new(
+        report, json_pack("{s:s,s:s,s:I,s:i,s:o,s:o}", "version", COPPICE_VERSION, "listen",
+                          address_format(&config->listen).text, "uptime_seconds", uptime_seconds,
+                          "max_degree", (int)config->max_degree, "neighbours", neighbours(agent),
+                          "warnings", warnings(agent)));
+    return report;
+}

@@ -1,0 +1,194 @@
+/* A local subscriber, who gets the group's streams and its datagrams. Deliveries are taken only as
+ * its socket has room for them. */
+#include "agent/local/subscribe.h"
+
+#include "agent/local/control.h"
+
+struct subscribing {
+    struct session *session;
+    struct subscriber *subscriber;
+    struct datagram_listener *listener;
+    struct timer news;
+    struct buffer datagrams; /* this turn's, of one sender: the body of a FRAME_DATAGRAMS */
+    struct boot_id sender;
+};
+
+static json_t *describe(const struct delivery *delivery)
+{
+    static const char *const ends[] = {
+        [END_FINISHED] = "finished", [END_ABORTED] = "aborted", [END_UNKNOWN] = "unknown"};
+    struct stream_text stream = stream_id_format(&delivery->stream);
+    json_int_t first = (json_int_t)delivery->first, last = (json_int_t)delivery->last;
+    switch (delivery->kind) {
+    case DELIVERY_SUBSCRIBED:
+        return json_pack("{s:s}", "event", "subscribed");
+    case DELIVERY_START:
+        return json_pack("{s:s,s:s,s:s,s:I}", "event", "start", "stream", stream.text, "publisher",
+                         delivery->publisher, "first", first);
+    case DELIVERY_GAP:
+        return json_pack("{s:s,s:s,s:I,s:I}", "event", "gap", "stream", stream.text, "first", first,
+                         "last", last);
+    case DELIVERY_END:
+        return json_pack("{s:s,s:s,s:I,s:s}", "event", "end", "stream", stream.text, "last", last,
+                         "how", ends[delivery->end]);
+    case DELIVERY_FORGOTTEN:
+        return json_pack("{s:s,s:s}", "event", "forgotten", "stream", stream.text);
+    default:
+        return json_pack("{s:s}", "event", "unknown_gap");
+    }
+}
+
+static void send_datagrams(struct subscribing *subscribing)
+{
+    struct buffer *datagrams = &subscribing->datagrams;
+    if (datagrams->size == 0)
+        return;
+    struct chunk *frame = frame_new(FRAME_DATAGRAMS, datagrams->size);
+    memcpy(frame_body(frame), datagrams->bytes, datagrams->size);
+    session_send(subscribing->session, frame);
+    chunk_release(frame);
+    datagrams->size = 0;
+}
+
+static void pass_on(void *context)
+{
+    struct subscribing *subscribing = context;
+    struct delivery delivery;
+    send_datagrams(subscribing);
+    while (session_has_room(subscribing->session) &&
+           subscriber_next(subscribing->subscriber, &delivery)) {
+        if (delivery.kind == DELIVERY_BATCH) {
+            session_send(subscribing->session, delivery.frame);
+            chunk_release(delivery.frame);
+        } else {
+            session_send_json(subscribing->session, describe(&delivery));
+        }
+    }
+}
+
+static void wake(void *context)
+{
+    struct subscribing *subscribing = context;
+    timer_within(&subscribing->news, 0);
+}
+
+static void append_message(struct buffer *buffer, const void *bytes, size_t size)
+{
+    uint8_t *room = buffer_reserve(buffer, BATCH_MOST_SIZE_BYTES + size);
+    buffer_commit(buffer, (size_t)(batch_put_message(room, bytes, size) - room));
+}
+
+static bool on_datagram(void *context, const struct tree_node *origin, const uint8_t *bytes,
+                        size_t size)
+{
+    struct subscribing *subscribing = context;
+    struct buffer *datagrams = &subscribing->datagrams;
+    if (datagrams->size >= BATCH_FULL_BYTES || !boot_equal(&origin->boot, &subscribing->sender))
+        send_datagrams(subscribing);
+    if (datagrams->size == 0) {
+        if (!session_takes_bursts(subscribing->session))
+            return false;
+        subscribing->sender = origin->boot;
+        append_message(datagrams, origin->name, strlen(origin->name));
+        wake(subscribing);
+    }
+    append_message(datagrams, bytes, size);
+    return true;
+}
+
+static void on_frame(void *context, struct chunk *frame)
+{
+    struct subscribing *subscribing = context;
+    if (frame_type(frame) == FRAME_READING)
+        subscriber_progress(subscribing->subscriber);
+}
+
+static void on_closed(void *context)
+{
+    struct subscribing *subscribing = context;
+    if (subscribing->subscriber)
+        subscriber_close(subscribing->subscriber);
+    if (subscribing->listener)
+        datagram_listener_close(subscribing->listener);
+    timer_stop(&subscribing->news);
+    buffer_free(&subscribing->datagrams);
+    free(subscribing);
+}
+
+static bool read_cursor(json_t *entry, struct cursor *cursor)
+{
+    const char *stream;
+    json_int_t next;
+    int ended = false;
+    if (json_unpack(entry, "{s:s,s:I,s?b}", "stream", &stream, "next", &next, "ended", &ended) != 0)
+        return false;
+    cursor->next = (uint64_t)next;
+    cursor->ended = ended;
+    return next >= 1 && stream_id_parse(stream, &cursor->stream);
+}
+
+/* On success the caller frees the subscription's cursors. */
+static bool read_request(const json_t *request, struct subscription *subscription,
+                         struct error *error)
+{
+    json_error_t why;
+    json_t *streams = NULL, *entry;
+    json_int_t away_ms = 0;
+    int durable = false;
+    if (json_unpack_ex((json_t *)request, &why, 0, "{s:s,s?b,s?I,s?o}", "group",
+                       &subscription->group, "durable", &durable, "away_ms", &away_ms, "streams",
+                       &streams) != 0)
+        return error_set(error, "%s", why.text);
+    if (streams && (!json_is_array(streams) || json_array_size(streams) > MOST_STREAMS))
+        return error_set(error, "\"streams\" must be a list of at most %d cursors", MOST_STREAMS);
+    struct cursor *cursors = memory_new(json_array_size(streams), sizeof *cursors);
+    size_t index;
+    json_array_foreach (streams, index, entry) {
+        if (!read_cursor(entry, &cursors[index])) {
+            free(cursors);
+            return error_set(error, "cursor %zu needs a \"stream\" and a \"next\" from 1",
+                             index + 1);
+        }
+    }
+    subscription->durable = durable;
+    subscription->resumed = streams != NULL;
+    subscription->away_us = MIN(MAX(away_ms, 0), INT32_MAX) * MILLISECOND_US;
+    subscription->cursors = cursors;
+    subscription->cursor_count = json_array_size(streams);
+    return true;
+}
+
+static void on_request(void *context, struct session *session, const json_t *request)
+{
+    static const struct session_owner owner = {
+        .frame = on_frame, .drained = wake, .closed = on_closed};
+    struct agent *agent = context;
+    struct subscription subscription = {0};
+    struct error error;
+    if (!read_request(request, &subscription, &error)) {
+        session_fail(session, FAILURE_BAD_REQUEST, "cannot subscribe: %s", error.text);
+        return;
+    }
+    struct subscribing *subscribing = memory_new(1, sizeof *subscribing);
+    subscribing->session = session;
+    timer_init(&subscribing->news, &agent->env->timers, pass_on, subscribing);
+    session_adopt(session, &owner, subscribing);
+    subscribing->subscriber =
+        subscriber_open(agent->core->streams, &subscription, wake, subscribing, &error);
+    if (subscribing->subscriber)
+        subscribing->listener = datagram_listener_open(agent->core->datagrams, subscription.group,
+                                                       on_datagram, subscribing, &error);
+    if (subscribing->listener)
+        wake(subscribing);
+    else
+        session_fail(session, FAILURE_BAD_REQUEST, "%s", error.text);
+    free((void *)subscription.cursors);
+}
+
+static void *create(struct agent *agent)
+{
+    control_handle(agent->control, "subscribe", on_request, agent);
+    return agent;
+}
+
+const struct service subscribe_service = {.create = create};
