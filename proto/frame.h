@@ -25,6 +25,10 @@ enum frame_type {
     /* Gossip: 16 to 31. */
 
     /* Plans: 32 to 47. */
+    FRAME_PLAN_NEWS = 32,
+    FRAME_PLAN_REQUEST = 33,
+    FRAME_PLAN_HEADER = 34,
+    FRAME_PLAN_ENTRY = 35,
 
     /* Streams: 48 to 63. Batches travel on the control socket too. */
     FRAME_BATCH = 48,

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "agent/gossip/gossip.h"
-#include "agent/plan/tables.h"
+#include "agent/plan/plan.h"
 
 struct planner;
 
@@ -19,6 +19,20 @@ uint64_t planner_epoch(const struct planner *planner);
 bool planner_is_current(const struct planner *planner);
 /* After gossip_leave(): whether the other hosts have trees without this one. */
 bool planner_has_handed_over(const struct planner *planner);
+
+/* The newest plan here, or NULL. It is valid until the core next runs. */
+const struct plan *planner_plan(const struct planner *planner);
+/* Calls `warn` with each thing that an operator should mend: hosts that are left out, groups that
+ * hosts configure differently, and a cluster that nobody may coordinate. */
+void planner_warn(const struct planner *planner, void (*warn)(void *context, const char *text),
+                  void *context);
+
+/* A group's tree has a new epoch, on this host or off it. `old` is NULL for a new group, and
+ * `entry` for one that has ended; both are valid during the call. */
+typedef void change_listener(void *context, const struct plan_entry *old,
+                             const struct plan_entry *entry);
+/* There is one at a time; NULL removes it. */
+void planner_listen(struct planner *planner, change_listener *listener, void *context);
 
 void planner_reconfigure(struct planner *planner);
 void planner_write_metrics(const struct planner *planner, struct metrics *metrics);

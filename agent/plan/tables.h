@@ -13,7 +13,8 @@ struct tree_node {
     uint32_t max_degree;
     uint32_t roles;         /* enum role */
     uint32_t parent;        /* or NO_NODE for the root */
-    int64_t cost, delay_us; /* of the link to the parent */
+    uint32_t settings;      /* in the tree `all`: a digest of those that it was planned with */
+    int64_t cost, delay_us; /* of the link to the parent; the delay is one way */
 };
 
 /* Never changed once made, and shared by reference. */
@@ -21,9 +22,9 @@ struct tree {
     uint32_t references;
     char group[GROUP_NAME_SIZE];
     /* Of the plan that last changed it, roles included. It rises from tree to tree on a host, and
-     * two hosts with the same epoch have the same tree. */
+     * two hosts with the same epoch have the same tree, but for its costs and delays. */
     uint64_t epoch;
-    struct tree_node *nodes;
+    struct tree_node *nodes; /* sorted by boot identity */
     uint32_t node_count;
 };
 

@@ -1,0 +1,21 @@
+/* The coordinator's work: deciding when to plan, and publishing what comes of it. Every host has
+ * one, which is idle while another host has the seat. */
+#pragma once
+
+#include "agent/plan/election.h"
+#include "agent/plan/spread.h"
+
+struct coordinator;
+
+struct coordinator *coordinator_new(struct env *env, struct gossip *gossip, struct spread *spread,
+                                    struct election *election, const struct doubts *doubts);
+/* After the driver has ended its jobs. */
+void coordinator_free(struct coordinator *coordinator);
+/* The election's term has changed: it begins, starts anew or stops. */
+void coordinator_note_term(struct coordinator *coordinator);
+void coordinator_note(struct coordinator *coordinator, const struct host_change *change);
+/* Something else that trees rest on has changed: a doubt, a setting, or another's plan has come. */
+void coordinator_wake(struct coordinator *coordinator);
+/* Some host holds a plan with this epoch. */
+void coordinator_note_epoch(struct coordinator *coordinator, uint64_t epoch);
+void coordinator_write_metrics(const struct coordinator *coordinator, struct metrics *metrics);

@@ -1,0 +1,170 @@
+/* Only the leader is remembered. News of another host is compared with it, and the members are
+ * counted again only when the leader itself changes. */
+#include "agent/plan/election.h"
+
+#include <inttypes.h>
+
+#include "base/text.h"
+
+/* Two hosts that both think they lead outbid each other until gossip tells them apart. */
+#define CLAIM_PAUSE_US (250 * MILLISECOND_US)
+/* A live coordinator answers a broken tree link with a plan or a record within this time. */
+#define ANSWER_US (400 * MILLISECOND_US)
+#define ANSWER_PER_HOST_US MILLISECOND_US
+/* So that the counts of a large cluster's start are few. */
+#define DECIDE_PER_HOST_US 50
+
+struct candidate candidate_of(const struct record *record)
+{
+    struct candidate candidate = {
+        .priority = record->priority, .leaving = record->leaving, .sitting = record->term != 0};
+    if (candidate.priority > 0 && (candidate.sitting || !candidate.leaving))
+        text_copy(candidate.name, sizeof candidate.name, record->name);
+    return candidate;
+}
+
+bool candidate_outranks(const struct candidate *a, const struct candidate *b)
+{
+    if (!a->name[0] || !b->name[0])
+        return a->name[0] != '\0';
+    if (a->leaving != b->leaving)
+        return b->leaving;
+    if (a->priority != b->priority)
+        return a->priority > b->priority;
+    if (a->sitting != b->sitting)
+        return a->sitting;
+    return strcmp(a->name, b->name) < 0;
+}
+
+static int64_t scaled_us(const struct election *election, int64_t per_host_us)
+{
+    return per_host_us * (int64_t)hosts_count(election->gossip, HOST_ALIVE);
+}
+
+static void decide_soon(struct election *election)
+{
+    timer_within(&election->decide, scaled_us(election, DECIDE_PER_HOST_US));
+}
+
+/* Whether it has been in doubt for longer than a live host would be. */
+static bool is_silent(struct election *election, const struct record *record)
+{
+    int64_t since_us = doubts_since_us(election->doubts, &record->boot);
+    if (since_us == NEVER_US)
+        return false;
+    int64_t left_us =
+        since_us + ANSWER_US + scaled_us(election, ANSWER_PER_HOST_US) - env_now_us(election->env);
+    if (left_us > 0) {
+        election->recount = true;
+        timer_within(&election->decide, left_us);
+    }
+    return left_us <= 0;
+}
+
+/* Returns whether the host takes the lead. */
+static bool consider(struct election *election, const struct host *host)
+{
+    struct candidate candidate = candidate_of(host->record);
+    if (!host_is_member(host) || !candidate_outranks(&candidate, &election->leader) ||
+        is_silent(election, host->record))
+        return false;
+    election->leader = candidate;
+    return true;
+}
+
+static void set_term(struct election *election, uint64_t term)
+{
+    struct env *env = election->env;
+    if (term && !election->term)
+        log_write(&env->log, LEVEL_INFO, "this host coordinates, in term %" PRIu64, term);
+    else if (!term)
+        log_write(&env->log, LEVEL_INFO, "this host no longer coordinates");
+    election->term = term;
+    env->remembered.term = MAX(env->remembered.term, term);
+    hosts_claim_term(election->gossip, term);
+    election->changed(election->context);
+}
+
+static void claim(struct election *election)
+{
+    struct env *env = election->env;
+    int64_t wait_us = election->claimed_us + CLAIM_PAUSE_US - env_now_us(env);
+    if (election->term && wait_us > 0) {
+        timer_within(&election->decide, wait_us);
+    } else if (env->remembered.term >= MOST_TERM) {
+        log_write(&env->log, LEVEL_ERROR,
+                  "cannot coordinate: terms end at %" PRIu64 ". Stop every agent and empty their "
+                  "state folders",
+                  MOST_TERM);
+    } else {
+        election->claimed_us = env_now_us(env);
+        set_term(election, env->remembered.term + 1);
+    }
+}
+
+static void decide(void *context)
+{
+    struct election *election = context;
+    if (!hosts_are_known(election->gossip))
+        return;
+    if (election->recount) {
+        const struct host *host;
+        election->recount = false;
+        election->leader = (struct candidate){0};
+        for (size_t cursor = 0; (host = hosts_next(election->gossip, &cursor));)
+            consider(election, host);
+    }
+    bool leads = strcmp(election->leader.name, hosts_self(election->gossip)->record->name) == 0;
+    if (leads && election->term <= election->rival_term)
+        claim(election);
+    else if (!leads && election->term)
+        set_term(election, 0);
+}
+
+void election_note_term(struct election *election, uint64_t term)
+{
+    if (term <= election->rival_term || term > MOST_TERM)
+        return;
+    election->rival_term = term;
+    election->env->remembered.term = MAX(election->env->remembered.term, term);
+    decide_soon(election);
+}
+
+void election_note(struct election *election, const struct host_change *change)
+{
+    const unsigned telling = CHANGE_JOINED | CHANGE_RESTARTED | CHANGE_LEAVING | CHANGE_LEFT |
+                             CHANGE_DIED | CHANGE_ELECTION | CHANGE_KNOWN;
+    if (!(change->kinds & telling))
+        return;
+    const struct record *record = change->host->record;
+    if (!boot_equal(&record->boot, &election->env->boot))
+        election_note_term(election, record->term);
+    if (change->kinds & CHANGE_KNOWN || strcmp(record->name, election->leader.name) == 0)
+        election_recount(election);
+    else if (consider(election, change->host))
+        decide_soon(election);
+}
+
+void election_recount(struct election *election)
+{
+    election->recount = true;
+    decide_soon(election);
+}
+
+void election_init(struct election *election, struct env *env, struct gossip *gossip,
+                   const struct doubts *doubts, void (*changed)(void *context), void *context)
+{
+    *election = (struct election){.env = env,
+                                  .gossip = gossip,
+                                  .doubts = doubts,
+                                  .recount = true,
+                                  .changed = changed,
+                                  .context = context};
+    timer_init(&election->decide, &env->timers, decide, election);
+    timer_start(&election->decide, 0);
+}
+
+void election_free(struct election *election)
+{
+    timer_stop(&election->decide);
+}

@@ -1,0 +1,41 @@
+/* Who coordinates. Every host ranks the members by the same rule, and the first claims a term:
+ * there are no votes, so each side of a partition has a coordinator, and one gives way when they
+ * meet. */
+#pragma once
+
+#include "agent/plan/doubts.h"
+
+struct candidate {
+    char name[HOST_NAME_SIZE]; /* "" for nobody */
+    uint32_t priority;
+    bool leaving, sitting;
+};
+
+/* Whether `a` comes before `b`: one that stays, the higher priority, one that sits, the first name.
+ * Priority 0 is nobody, and so is a host that is leaving unless it sits. */
+bool candidate_outranks(const struct candidate *a, const struct candidate *b);
+struct candidate candidate_of(const struct record *record);
+
+struct election {
+    struct env *env;
+    struct gossip *gossip;
+    const struct doubts *doubts;
+    struct candidate leader;
+    bool recount;        /* the leader may have fallen behind */
+    uint64_t term;       /* in which this host sits, or 0 */
+    uint64_t rival_term; /* the highest of any other coordinator */
+    int64_t claimed_us;
+    struct timer decide;
+    void (*changed)(void *context); /* `term` has */
+    void *context;
+};
+
+void election_init(struct election *election, struct env *env, struct gossip *gossip,
+                   const struct doubts *doubts, void (*changed)(void *context), void *context);
+void election_free(struct election *election);
+/* Takes constant time. */
+void election_note(struct election *election, const struct host_change *change);
+/* For when the doubts have changed. */
+void election_recount(struct election *election);
+/* Another coordinator has used this term. If this host sits, it moves on to a higher one. */
+void election_note_term(struct election *election, uint64_t term);

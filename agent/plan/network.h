@@ -1,0 +1,35 @@
+/* What the coordinator knows at one moment: the hosts that stay, and the links known to work. It
+ * never changes, so a solve may read it on another thread. */
+#pragma once
+
+#include "agent/plan/doubts.h"
+
+struct network_host {
+    const struct record *record;
+    bool doubted;
+    uint32_t limit;        /* its max_degree, or 1 while it is in doubt */
+    bool relays;           /* it may carry groups that it has not joined */
+    int64_t cheapest_cost; /* of its links; COST_NEVER if it has none */
+    size_t first_link;     /* of those to hosts after it */
+};
+
+struct network_link {
+    uint32_t u, v; /* hosts, with u < v */
+    int64_t cost, delay_us;
+};
+
+struct network {
+    ARRAY(struct network_host) hosts; /* sorted by boot identity, like a tree's nodes */
+    ARRAY(struct network_link) links; /* sorted by their ends */
+};
+
+struct network *network_new(const struct gossip *gossip, const struct doubts *doubts);
+/* Accepts NULL. */
+void network_free(struct network *network);
+
+/* NO_NODE, or NULL, where there is none. Either end of a link may be NO_NODE. */
+uint32_t network_find(const struct network *network, const struct boot_id *boot);
+const struct network_link *network_link(const struct network *network, uint32_t a, uint32_t b);
+/* Whether it has any link, room or relay that `old` lacked, or a lower cost or delay. If not, a
+ * lower bound that held for `old` still holds. `old` may be NULL. */
+bool network_offers_more(const struct network *network, const struct network *old);

@@ -1,0 +1,105 @@
+#include "agent/plan/plan.h"
+
+const char *cause_name(enum cause cause)
+{
+    static const char *const names[CAUSE_COUNT] = {
+        [CAUSE_OTHER] = "other",
+        [CAUSE_HOST_JOINED] = "host_joined",
+        [CAUSE_HOST_LEFT] = "host_left",
+        [CAUSE_HOST_FAILED] = "host_failed",
+        [CAUSE_LINK] = "link",
+        [CAUSE_SETTINGS] = "settings",
+        [CAUSE_ROLES] = "roles",
+        [CAUSE_IMPROVEMENT] = "improvement",
+        [CAUSE_COORDINATOR] = "coordinator",
+    };
+    return names[cause];
+}
+
+struct plan_entry *plan_entry_new(void)
+{
+    struct plan_entry *entry = memory_new(1, sizeof *entry);
+    entry->references = 1;
+    entry->tightest = NO_NODE;
+    return entry;
+}
+
+struct plan_entry *plan_entry_retain(struct plan_entry *entry)
+{
+    entry->references++;
+    return entry;
+}
+
+void plan_entry_release(struct plan_entry *entry)
+{
+    if (!entry || --entry->references > 0)
+        return;
+    tree_release(entry->tree);
+    free(entry->unattached);
+    free(entry->obstacle);
+    free(entry->reason);
+    free(entry);
+}
+
+struct plan *plan_new(void)
+{
+    struct plan *plan = memory_new(1, sizeof *plan);
+    plan->references = 1;
+    return plan;
+}
+
+struct plan *plan_retain(struct plan *plan)
+{
+    plan->references++;
+    return plan;
+}
+
+void plan_release(struct plan *plan)
+{
+    if (!plan || --plan->references > 0)
+        return;
+    for (size_t i = 0; i < plan->entries.count; i++)
+        plan_entry_release(plan->entries.items[i]);
+    free(plan->entries.items);
+    free(plan);
+}
+
+const struct tree_node *plan_entry_node(const struct plan_entry *entry, const struct boot_id *boot)
+{
+    if (!entry)
+        return NULL;
+    uint32_t node = tree_find(entry->tree, boot);
+    if (node != NO_NODE)
+        return &entry->tree->nodes[node];
+    node = tree_search(entry->unattached, entry->unattached_count, boot);
+    return node == NO_NODE ? NULL : &entry->unattached[node];
+}
+
+static int compare_group(const void *group, const void *entry)
+{
+    return strcmp(group, (*(struct plan_entry *const *)entry)->tree->group);
+}
+
+struct plan_entry *plan_find(const struct plan *plan, const char *group)
+{
+    if (!plan || plan->entries.count == 0)
+        return NULL;
+    struct plan_entry **found =
+        bsearch(group, plan->entries.items, plan->entries.count, sizeof *found, compare_group);
+    return found ? *found : NULL;
+}
+
+bool plan_names(const struct plan *plan, const struct boot_id *boot)
+{
+    return plan_entry_node(plan_find(plan, GROUP_ALL), boot) != NULL;
+}
+
+bool plan_uses_link(const struct plan *plan, const struct boot_id *a, const struct boot_id *b)
+{
+    for (size_t i = 0; plan && i < plan->entries.count; i++) {
+        const struct tree *tree = plan->entries.items[i]->tree;
+        if (tree_has_edge(tree, tree_find(tree, a), tree_find(tree, b)))
+            return true;
+    }
+    return false;
+}

@@ -1,0 +1,90 @@
+/* A plan: every group's tree with its proof, as one coordinator made them. Plans and entries never
+ * change once shared, and a plan shares with the one before it the entries that are the same. */
+#pragma once
+
+#include "agent/plan/tree.h"
+
+/* An epoch reads, in decimal: the term, four digits from the coordinator's boot identity, and four
+ * that count its plans. The first two are its lineage. The greatest fits a JSON number. */
+#define PLANS_PER_TERM UINT64_C(10000)
+#define LINEAGES_PER_TERM UINT64_C(10000)
+#define EPOCHS_PER_TERM (LINEAGES_PER_TERM * PLANS_PER_TERM)
+#define MOST_TERM UINT64_C(90000000)
+#define MOST_EPOCH ((MOST_TERM + 1) * EPOCHS_PER_TERM - 1)
+
+static inline uint64_t epoch_term(uint64_t epoch)
+{
+    return epoch / EPOCHS_PER_TERM;
+}
+
+static inline uint64_t epoch_lineage(uint64_t epoch)
+{
+    return epoch / PLANS_PER_TERM;
+}
+
+/* Why a tree changed. The numbers are the wire protocol. */
+enum cause {
+    CAUSE_OTHER, /* one that a later version knows */
+    CAUSE_HOST_JOINED,
+    CAUSE_HOST_LEFT,
+    CAUSE_HOST_FAILED,
+    CAUSE_LINK,
+    CAUSE_SETTINGS,
+    CAUSE_ROLES,
+    CAUSE_IMPROVEMENT,
+    CAUSE_COORDINATOR,
+    CAUSE_COUNT
+};
+
+const char *cause_name(enum cause cause);
+
+enum {
+    MOST_REASON_BYTES = 1024 /* an obstacle's too */
+};
+
+struct plan_entry {
+    uint32_t references;
+    struct tree *tree;
+    bool for_latency;
+    /* On any tree over the attached members, within the limits and over the links known then. */
+    int64_t lower_bound;
+    struct tree_node *unattached; /* the members left out, sorted by boot identity */
+    uint32_t unattached_count;
+    char *obstacle;    /* what shuts them out, or "" */
+    uint32_t tightest; /* the node whose limit is most worth raising, or NO_NODE */
+    int64_t saving;    /* about what one more neighbour there would save */
+    enum cause cause;  /* of the change at the tree's epoch */
+    char *reason;
+};
+
+struct plan {
+    uint32_t references;
+    uint64_t epoch;
+    uint64_t id; /* random and never 0: it tells plans apart even where lineages collide */
+    char coordinator[HOST_NAME_SIZE];
+    struct boot_id coordinator_boot;
+    ARRAY(struct plan_entry *) entries; /* sorted by group, each with a reference */
+};
+
+/* Each starts empty with one reference, owns all that it points to, and is released with the last.
+ * Releasing NULL is harmless. */
+struct plan_entry *plan_entry_new(void);
+struct plan_entry *plan_entry_retain(struct plan_entry *entry);
+void plan_entry_release(struct plan_entry *entry);
+struct plan *plan_new(void);
+struct plan *plan_retain(struct plan *plan);
+void plan_release(struct plan *plan);
+
+/* A member or relay, attached or not; or NULL. `entry` may be NULL. */
+const struct tree_node *plan_entry_node(const struct plan_entry *entry, const struct boot_id *boot);
+/* NULL if there is no such group. Here and below, `plan` may be NULL. */
+struct plan_entry *plan_find(const struct plan *plan, const char *group);
+/* Whether it was made for a cluster with this agent in it. */
+bool plan_names(const struct plan *plan, const struct boot_id *boot);
+/* Whether the two are neighbours in any tree. */
+bool plan_uses_link(const struct plan *plan, const struct boot_id *a, const struct boot_id *b);
+
+static inline uint64_t plan_epoch(const struct plan *plan)
+{
+    return plan ? plan->epoch : 0;
+}

@@ -1,0 +1,18 @@
+/* Large clusters measure few of their pairs. Where a tree shows that one is missing, because a
+ * member is left out or two members are joined only through relays, the coordinator asks for it. */
+#pragma once
+
+#include "agent/plan/network.h"
+#include "base/map.h"
+
+/* All zero has asked for nothing. */
+struct survey {
+    struct map asked; /* pairs of tags, in this period */
+    int64_t period_ends_us;
+    size_t next_entry; /* so that every group gets its turn */
+};
+
+/* `network` is the one that the plan was made for. */
+void survey_ask(struct survey *survey, struct env *env, struct gossip *gossip,
+                const struct network *network, const struct plan *plan);
+void survey_free(struct survey *survey);

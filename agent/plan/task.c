@@ -1,0 +1,228 @@
+/* From a group's demand to the solver's problem, and back. The problem has only the members and the
+ * hosts that relay, so no other host can end up on the tree. */
+#include "agent/plan/task.h"
+
+#include "base/text.h"
+
+/* The solver's work for each host and link, and in all. A million takes a few milliseconds. */
+enum {
+    REPAIR_WORK = 200,
+    GROUP_WORK = 500,
+    SPANNING_WORK = 2000,
+    LEAST_WORK = 200000,
+    MOST_GROUP_WORK = 20000000,
+    MOST_SPANNING_WORK = 100000000,
+};
+
+struct problem {
+    struct coppice_problem solver;
+    uint32_t *node_of_host;
+    ARRAY(uint32_t) hosts, limits, sources;
+    ARRAY(bool) terminals;
+    ARRAY(int64_t) delays;
+    edge_list edges, start;
+};
+
+struct task *task_new(const struct network *network, const struct demand *demand,
+                      const edge_list *start, bool improves)
+{
+    uint64_t size = network->hosts.count + network->links.count, work = size * REPAIR_WORK;
+    if (improves && demand->members.count == network->hosts.count)
+        work = MIN(size * SPANNING_WORK, MOST_SPANNING_WORK);
+    else if (improves)
+        work = MIN(size * GROUP_WORK, MOST_GROUP_WORK);
+    struct task *task = memory_new(1, sizeof *task);
+    *task = (struct task){.network = network,
+                          .demand = demand,
+                          .start = start,
+                          .improves = improves,
+                          .work_budget = MAX(work, LEAST_WORK)};
+    return task;
+}
+
+void task_free(struct task *task)
+{
+    free(task->edges.items);
+    free(task->obstacle);
+    free(task);
+}
+
+static bool is_source(const struct task *task, uint32_t roles)
+{
+    return task->demand->for_latency && roles & ROLE_PUBLISHER;
+}
+
+void task_write_key(const struct task *task, struct buffer *key)
+{
+    uint32_t heading[] = {task->improves, (uint32_t)task->demand->members.count};
+    buffer_append(key, heading, sizeof heading);
+    for (size_t i = 0; i < task->demand->members.count; i++) {
+        const struct member *member = &task->demand->members.items[i];
+        uint32_t word = member->host << 1 | is_source(task, member->roles);
+        buffer_append(key, &word, sizeof word);
+    }
+    /* A better tree is better for all, but the fewest changes depend on where each one starts. */
+    if (!task->improves && task->start->count)
+        buffer_append(key, task->start->items, task->start->count * sizeof *task->start->items);
+}
+
+static void add_nodes(struct problem *problem, const struct task *task, bool with_doubted)
+{
+    const struct network *network = task->network;
+    problem->node_of_host = memory_new(network->hosts.count, sizeof *problem->node_of_host);
+    for (uint32_t i = 0; i < network->hosts.count; i++) {
+        const struct network_host *host = &network->hosts.items[i];
+        uint32_t roles = demand_roles(task->demand, i), node = (uint32_t)problem->hosts.count;
+        bool takes_part = roles ? with_doubted || !host->doubted
+                                : host->relays && host->cheapest_cost != COST_NEVER;
+        problem->node_of_host[i] = takes_part ? node : NO_NODE;
+        if (!takes_part)
+            continue;
+        ARRAY_PUSH(problem->hosts, i);
+        ARRAY_PUSH(problem->limits, host->limit);
+        ARRAY_PUSH(problem->terminals, roles != 0);
+        if (is_source(task, roles))
+            ARRAY_PUSH(problem->sources, node);
+    }
+}
+
+static bool add_edge(const struct problem *problem, struct coppice_edge edge, edge_list *list)
+{
+    edge.u = problem->node_of_host[edge.u];
+    edge.v = problem->node_of_host[edge.v];
+    if (edge.u == NO_NODE || edge.v == NO_NODE)
+        return false;
+    ARRAY_PUSH(*list, edge);
+    return true;
+}
+
+static void problem_init(struct problem *problem, const struct task *task, bool with_doubted)
+{
+    *problem = (struct problem){0};
+    add_nodes(problem, task, with_doubted);
+    for (size_t i = 0; i < task->network->links.count; i++) {
+        const struct network_link *link = &task->network->links.items[i];
+        if (add_edge(problem, (struct coppice_edge){link->u, link->v, link->cost}, &problem->edges))
+            ARRAY_PUSH(problem->delays, link->delay_us);
+    }
+    for (size_t i = 0; i < task->start->count; i++)
+        add_edge(problem, task->start->items[i], &problem->start);
+    problem->solver = (struct coppice_problem){.node_count = (uint32_t)problem->hosts.count,
+                                               .edges = problem->edges.items,
+                                               .edge_count = problem->edges.count,
+                                               .limits = problem->limits.items,
+                                               .terminals = problem->terminals.items,
+                                               .delays = problem->delays.items};
+}
+
+static void problem_free(struct problem *problem)
+{
+    free(problem->node_of_host);
+    free(problem->hosts.items);
+    free(problem->limits.items);
+    free(problem->sources.items);
+    free(problem->terminals.items);
+    free(problem->delays.items);
+    free(problem->edges.items);
+    free(problem->start.items);
+}
+
+static char *describe_obstacle(const struct task *task, const struct problem *problem,
+                               const struct coppice_witness *witness)
+{
+    const char **names = memory_new(problem->hosts.count, sizeof *names);
+    for (size_t node = 0; node < problem->hosts.count; node++)
+        names[node] = task->network->hosts.items[problem->hosts.items[node]].record->name;
+    char *text = coppice_witness_text(witness, names);
+    free(names);
+    return text;
+}
+
+static void find_tightest(struct task *task, const struct problem *problem,
+                          const struct coppice_solution *solution)
+{
+    uint32_t *degrees = memory_new(problem->hosts.count, sizeof *degrees);
+    for (size_t i = 0; i < solution->edge_count; i++) {
+        degrees[solution->edges[i].u]++;
+        degrees[solution->edges[i].v]++;
+    }
+    task->tightest = NO_NODE;
+    task->saving = 0;
+    for (size_t node = 0; node < problem->hosts.count; node++) {
+        uint32_t host = problem->hosts.items[node];
+        if (degrees[node] == task->network->hosts.items[host].record->max_degree &&
+            solution->multipliers[node] > task->saving) {
+            task->tightest = host;
+            task->saving = solution->multipliers[node];
+        }
+    }
+    free(degrees);
+}
+
+/* Returns whether a host in doubt has a place while one that is not is left out. */
+static bool take_answer(struct task *task, struct problem *problem,
+                        const struct coppice_solution *solution)
+{
+    const uint32_t *hosts = problem->hosts.items;
+    bool healthy_out = false, doubted_in = false;
+    task->edges.count = 0;
+    for (size_t i = 0; i < solution->edge_count; i++) {
+        struct coppice_edge edge = solution->edges[i];
+        ARRAY_PUSH(task->edges, (struct coppice_edge){hosts[edge.u], hosts[edge.v], edge.cost});
+    }
+    for (size_t i = 0; i < solution->unattached_count; i++) {
+        problem->terminals.items[solution->unattached[i]] = false;
+        healthy_out |= !task->network->hosts.items[hosts[solution->unattached[i]]].doubted;
+    }
+    for (size_t node = 0; node < problem->hosts.count; node++) {
+        if (problem->terminals.items[node]) {
+            task->anchor = hosts[node];
+            doubted_in |= task->network->hosts.items[hosts[node]].doubted;
+        }
+    }
+    task->lower_bound = solution->lower_bound;
+    if (solution->unattached_count) {
+        free(task->obstacle);
+        task->obstacle = describe_obstacle(task, problem, &solution->witness);
+    }
+    find_tightest(task, problem, solution);
+    return healthy_out && doubted_in;
+}
+
+static bool keep_going(void *cancelled, UNUSED const struct coppice_progress *progress)
+{
+    return !atomic_load((atomic_bool *)cancelled);
+}
+
+/* Returns whether to try again without the hosts in doubt. */
+static bool solve(struct task *task, bool with_doubted, atomic_bool *cancelled)
+{
+    struct problem problem;
+    problem_init(&problem, task, with_doubted);
+    struct coppice_options options = {.objective = COPPICE_REPAIR,
+                                      .start = problem.start.items,
+                                      .start_count = problem.start.count,
+                                      .shallow = true,
+                                      .work_budget = task->work_budget,
+                                      .keep_going = keep_going,
+                                      .context = cancelled};
+    if (task->improves) {
+        options.objective = problem.sources.count ? COPPICE_LOW_LATENCY : COPPICE_CHEAPEST;
+        options.sources = problem.sources.items;
+        options.source_count = problem.sources.count;
+    }
+    struct coppice_solution solution;
+    task->solved = coppice_solve(&problem.solver, &options, &solution);
+    task->work += solution.work;
+    text_copy(task->error, sizeof task->error, solution.error);
+    bool again = task->solved && take_answer(task, &problem, &solution);
+    coppice_solution_free(&solution);
+    problem_free(&problem);
+    return again;
+}
+
+void task_run(struct task *task, atomic_bool *cancelled)
+{
+    if (solve(task, true, cancelled))
+        solve(task, false, cancelled);
+}

@@ -1,0 +1,29 @@
+/* A plan on the wire: an update, which is a header and then a frame for each entry that differs
+ * from a base plan that the receiver holds. Without a base, the update is whole. */
+#pragma once
+
+#include "agent/plan/plan.h"
+#include "proto/plan.pb-c.h"
+
+/* Appends all the frames that turn `base` into `plan`. */
+void update_write(const struct plan *base, const struct plan *plan, struct chunk_queue *frames);
+/* The same frame by frame, for a whole plan that may be too large to queue at once. */
+struct chunk *update_write_header(const struct plan *base, const struct plan *plan);
+struct chunk *update_write_entry(const struct plan_entry *base, const struct plan_entry *entry);
+
+/* An update that is arriving. All zero is none. */
+struct update {
+    struct plan *base, *plan;
+    uint32_t entries_due;
+    size_t base_passed; /* how many of the base's entries have been kept, replaced or dropped */
+    bool *dropped;      /* for each of them */
+};
+
+/* These return false for what no correct agent sends; then only update_free() may follow. `base` is
+ * the plan that the header names, or NULL for a whole update. */
+bool update_read_header(struct update *update, struct plan *base, const Wire__PlanHeader *header);
+bool update_read_entry(struct update *update, const Wire__PlanEntry *entry);
+/* Once no entry is due: the plan with a reference for the caller, or NULL if it is unsound. */
+struct plan *update_finish(struct update *update);
+/* Leaves it all zero. */
+void update_free(struct update *update);
