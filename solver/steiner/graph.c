@@ -1,31 +1,24 @@
 #include "solver/steiner/graph.h"
 
-#include <limits.h>
 #include <string.h>
 
 #include "base/units.h"
+#include "solver/rank.h"
 
-enum {
-    DIGITS = UCHAR_MAX + 1
-};
-
-/* A stable radix sort of `origins` by cost: small problems are solved in less than qsort takes. */
-static void sort_by_cost(struct steiner_graph *graph, const struct coppice_edge *edges)
+static void sort_edges(struct steiner_graph *graph, const struct coppice_problem *problem)
 {
-    size_t *sorted = memory_new(graph->edge_count, sizeof *sorted);
-    for (unsigned shift = 0; shift < 64 && graph->dearest >> shift; shift += CHAR_BIT) {
-        uint32_t places[DIGITS + 1] = {0};
-        size_t *unsorted = graph->origins;
-        for (uint32_t e = 0; e < graph->edge_count; e++)
-            places[(edges[unsorted[e]].cost >> shift) % DIGITS + 1]++;
-        for (unsigned digit = 1; digit < DIGITS; digit++)
-            places[digit] += places[digit - 1];
-        for (uint32_t e = 0; e < graph->edge_count; e++)
-            sorted[places[(edges[unsorted[e]].cost >> shift) % DIGITS]++] = unsorted[e];
-        graph->origins = sorted;
-        sorted = unsorted;
+    struct rank *order = memory_new(problem->edge_count, sizeof *order);
+    for (size_t e = 0; e < problem->edge_count; e++) {
+        if (problem->edges[e].u != problem->edges[e].v)
+            order[graph->edge_count++] = (struct rank){problem->edges[e].cost, e};
     }
-    free(sorted);
+    rank_sort(order, graph->edge_count);
+    for (uint32_t e = 0; e < graph->edge_count; e++) {
+        graph->origins[e] = order[e].item;
+        graph->edges[e] = problem->edges[order[e].item];
+        graph->dearest = order[e].key;
+    }
+    free(order);
 }
 
 static void index_arcs(struct steiner_graph *graph)
@@ -45,17 +38,16 @@ static void drop_parallel_edges(struct steiner_graph *graph)
 {
     uint32_t *seen_from = memory_new(graph->node_count, sizeof *seen_from);
     for (uint32_t v = 0; v < graph->node_count; v++) {
-        STEINER_EACH_ARC(arc, graph, v)
-        {
+        STEINER_EACH_ARC (arc, graph, v) {
             if (seen_from[arc->head] == v + 1)
-                graph->origins[arc->id / 2] = SIZE_MAX;
+                graph->origins[arc->id / 2] = STEINER_NONE;
             seen_from[arc->head] = v + 1;
         }
     }
     free(seen_from);
     uint32_t kept = 0;
     for (uint32_t e = 0; e < graph->edge_count; e++) {
-        if (graph->origins[e] == SIZE_MAX)
+        if (graph->origins[e] == STEINER_NONE)
             continue;
         graph->edges[kept] = graph->edges[e];
         graph->origins[kept++] = graph->origins[e];
@@ -78,15 +70,7 @@ void steiner_graph_init(struct steiner_graph *graph, const struct coppice_proble
         .limits = memory_new(nodes, sizeof *graph->limits),
         .terminals = memory_new(nodes, sizeof *graph->terminals),
     };
-    for (size_t e = 0; e < problem->edge_count; e++) {
-        if (problem->edges[e].u == problem->edges[e].v)
-            continue;
-        graph->origins[graph->edge_count++] = e;
-        graph->dearest = MAX(graph->dearest, problem->edges[e].cost);
-    }
-    sort_by_cost(graph, problem->edges);
-    for (uint32_t e = 0; e < graph->edge_count; e++)
-        graph->edges[e] = problem->edges[graph->origins[e]];
+    sort_edges(graph, problem);
     index_arcs(graph);
     drop_parallel_edges(graph);
     for (uint32_t v = 0; v < nodes; v++) {
@@ -120,8 +104,7 @@ void steiner_graph_set_terminals(struct steiner_graph *graph, const bool *termin
 uint32_t steiner_graph_find(const struct steiner_graph *graph, uint32_t u, uint32_t v)
 {
     uint32_t from = steiner_links(graph, u) < steiner_links(graph, v) ? u : v;
-    STEINER_EACH_ARC(arc, graph, from)
-    {
+    STEINER_EACH_ARC (arc, graph, from) {
         if (arc->head == (from == u ? v : u))
             return arc->id / 2;
     }

@@ -20,8 +20,8 @@ struct steiner_arc {
 struct steiner_graph {
     uint32_t node_count, edge_count;
     struct coppice_edge *edges;
-    size_t *origins; /* of each edge: its place among the problem's */
-    uint32_t *first; /* node v has the arcs from first[v] up to first[v + 1] */
+    uint32_t *origins; /* of each edge: its place among the problem's */
+    uint32_t *first;   /* node v has the arcs from first[v] up to first[v + 1] */
     struct steiner_arc *arcs;
     uint32_t *limits; /* never above node_count */
     bool *terminals;

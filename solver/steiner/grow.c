@@ -1,6 +1,8 @@
 /* One run of Dijkstra's algorithm serves the whole construction. A node that joins the tree becomes
  * a source, at the distance of its toll. When that is a rise, the labels that rested on the node
- * are worked out again. Marked nodes are the tree. */
+ * turn stale: they lose their arc, and are worked out again only if their turn comes.
+ *
+ * The last mark is on the nodes of the tree, and the one before on others that were scanned. */
 #include "solver/steiner/grow.h"
 
 enum {
@@ -12,10 +14,20 @@ static bool in_tree(const struct steiner_forest *forest, uint32_t node)
     return forest->marks[node] == forest->mark;
 }
 
-static bool passes_on(const struct steiner_forest *forest, uint32_t node)
+static bool passed_on(const struct steiner_forest *forest, uint32_t node)
 {
-    return in_tree(forest, node) ||
-           (!steiner_forest_holds(forest, node) && forest->graph->limits[node] > 1);
+    return forest->marks[node] >= forest->mark - 1;
+}
+
+/* Among equally near nodes, those that end the search for a path come first. */
+static int64_t key_of(const struct steiner_forest *forest, uint32_t node)
+{
+    return 2 * forest->distances[node] + !steiner_forest_holds(forest, node);
+}
+
+static void enqueue(struct steiner_forest *forest, uint32_t node)
+{
+    steiner_heap_push(&forest->heap, key_of(forest, node), node);
 }
 
 static bool relax(struct steiner_forest *forest, uint32_t tail, uint32_t head, uint32_t arc,
@@ -32,44 +44,63 @@ static bool relax(struct steiner_forest *forest, uint32_t tail, uint32_t head, u
     return true;
 }
 
-/* Adds the nodes whose way to the tree leads through `node` to the list of those without a label.
- */
-static void unlabel_behind(struct steiner_forest *forest, uint32_t node)
+static void scan(struct steiner_forest *forest, uint32_t node)
 {
+    if (!in_tree(forest, node))
+        forest->marks[node] = forest->mark - 1;
     forest->work += steiner_links(forest->graph, node);
-    STEINER_EACH_ARC(arc, forest->graph, node)
-    {
-        if (forest->via[arc->head] != arc->id)
-            continue;
-        forest->via[arc->head] = STEINER_NONE;
-        forest->distances[arc->head] = STEINER_FAR;
-        ARRAY_PUSH(forest->ends, arc->head);
+    STEINER_EACH_ARC (arc, forest->graph, node) {
+        if (relax(forest, node, arc->head, arc->id, arc->cost))
+            enqueue(forest, arc->head);
     }
 }
 
-static void relabel(struct steiner_forest *forest, uint32_t node)
+static void make_stale_behind(struct steiner_forest *forest, uint32_t node)
 {
-    STEINER_EACH_ARC(arc, forest->graph, node)
-    {
+    steiner_list *scanned = &forest->ends;
+    scanned->count = 0;
+    ARRAY_PUSH(*scanned, node);
+    while (scanned->count) {
+        node = scanned->items[--scanned->count];
+        forest->work += steiner_links(forest->graph, node);
+        STEINER_EACH_ARC (arc, forest->graph, node) {
+            if (forest->via[arc->head] != arc->id)
+                continue;
+            forest->via[arc->head] = STEINER_NONE;
+            if (!passed_on(forest, arc->head))
+                continue;
+            forest->marks[arc->head] = 0;
+            enqueue(forest, arc->head);
+            ARRAY_PUSH(*scanned, arc->head);
+        }
+    }
+}
+
+/* Works out a stale label again. Returns whether it is still the node's turn. */
+static bool refresh(struct steiner_forest *forest, uint32_t node)
+{
+    int64_t stale = forest->distances[node];
+    forest->distances[node] = STEINER_FAR;
+    STEINER_EACH_ARC (arc, forest->graph, node) {
         if (arc->cost >= forest->distances[node])
             break;
         forest->work++;
-        if (passes_on(forest, arc->head))
+        if (passed_on(forest, arc->head))
             relax(forest, arc->head, node, arc->id ^ 1, arc->cost);
     }
-    if (forest->via[node] != STEINER_NONE)
-        steiner_heap_push(&forest->heap, forest->distances[node], node);
+    if (forest->distances[node] > stale && forest->via[node] != STEINER_NONE)
+        enqueue(forest, node);
+    return forest->distances[node] <= stale;
 }
 
 /* Takes in all that is now linked to `from`, a node of the tree. Returns the pinned nodes added. */
 static uint32_t absorb(struct steiner_forest *forest, uint32_t from)
 {
     uint32_t pinned = 0;
-    forest->nodes.count = forest->ends.count = 0;
+    forest->nodes.count = 0;
     ARRAY_PUSH(forest->nodes, from);
     for (size_t i = 0; i < forest->nodes.count; i++) {
-        STEINER_EACH_LINK(arc, forest, forest->nodes.items[i])
-        {
+        STEINER_EACH_LINK (arc, forest, forest->nodes.items[i]) {
             uint32_t head = steiner_head(forest->graph, arc);
             if (in_tree(forest, head))
                 continue;
@@ -81,17 +112,13 @@ static uint32_t absorb(struct steiner_forest *forest, uint32_t from)
     }
     for (size_t i = 0; i < forest->nodes.count; i++) {
         uint32_t node = forest->nodes.items[i];
-        int64_t toll = steiner_forest_toll(forest, node);
-        if (toll > forest->distances[node])
-            unlabel_behind(forest, node);
-        if (i || toll != forest->distances[node])
-            steiner_heap_push(&forest->heap, toll, node);
-        forest->distances[node] = toll;
+        int64_t before = forest->distances[node];
+        forest->distances[node] = steiner_forest_toll(forest, node);
+        if (forest->distances[node] > before)
+            make_stale_behind(forest, node);
+        if (i || forest->distances[node] != before)
+            enqueue(forest, node);
     }
-    for (size_t i = 0; i < forest->ends.count; i++)
-        unlabel_behind(forest, forest->ends.items[i]);
-    for (size_t i = 0; i < forest->ends.count; i++)
-        relabel(forest, forest->ends.items[i]);
     return pinned;
 }
 
@@ -99,7 +126,28 @@ static uint32_t attach(struct steiner_forest *forest, uint32_t node)
 {
     for (; !in_tree(forest, node); node = steiner_tail(forest->graph, forest->via[node]))
         steiner_forest_link(forest, forest->via[node] / 2);
+    steiner_forest_spend(forest);
     return absorb(forest, node);
+}
+
+/* Returns the pinned nodes that the next node's turn adds. */
+static uint32_t take_turn(struct steiner_forest *forest)
+{
+    struct steiner_entry entry = steiner_heap_pop(&forest->heap);
+    uint32_t node = entry.node;
+    forest->work += WORK_PER_POP;
+    if (entry.key != key_of(forest, node))
+        return 0;
+    if (!in_tree(forest, node)) {
+        if (forest->via[node] == STEINER_NONE && !refresh(forest, node))
+            return 0;
+        if (steiner_forest_holds(forest, node))
+            return attach(forest, node);
+        if (forest->graph->limits[node] == 1)
+            return 0;
+    }
+    scan(forest, node);
+    return 0;
 }
 
 bool steiner_grow(struct steiner_forest *forest, uint32_t root)
@@ -112,24 +160,10 @@ bool steiner_grow(struct steiner_forest *forest, uint32_t root)
         missing += forest->pinned[v] && v != root;
     }
     forest->heap.count = 0;
-    forest->marks[root] = ++forest->mark;
+    forest->marks[root] = forest->mark += 2;
     missing -= absorb(forest, root);
-    while (missing && forest->heap.count) {
-        struct steiner_entry entry = steiner_heap_pop(&forest->heap);
-        forest->work += WORK_PER_POP;
-        if (entry.key != forest->distances[entry.node])
-            continue;
-        if (passes_on(forest, entry.node)) {
-            forest->work += steiner_links(graph, entry.node);
-            STEINER_EACH_ARC(arc, graph, entry.node)
-            {
-                if (relax(forest, entry.node, arc->head, arc->id, arc->cost))
-                    steiner_heap_push(&forest->heap, forest->distances[arc->head], arc->head);
-            }
-        } else if (steiner_forest_holds(forest, entry.node)) {
-            missing -= attach(forest, entry.node);
-        }
-    }
+    while (missing && forest->heap.count)
+        missing -= take_turn(forest);
     for (uint32_t v = 0; v < graph->node_count; v++) {
         while (forest->degrees[v] && !in_tree(forest, v))
             steiner_forest_cut(forest, forest->first[v] / 2);

@@ -53,7 +53,7 @@ static bool goes_on(struct search *search)
 {
     struct steiner_task *task = search->task;
     int64_t cost = search->pool.trees[0].cost;
-    if (task->reports && search->pool.count) {
+    if (!task->depth && search->pool.count) {
         task->budget->progress.has_tree = true;
         task->budget->progress.cost = cost;
         task->budget->progress.lower_bound = task->bound;

@@ -11,8 +11,7 @@ struct steiner_task {
     uint64_t until;    /* stop when the budget's work reaches this, */
     uint64_t patience; /* or after this much without a better tree, */
     bool any_tree;     /* or, if set, at the first tree */
-    bool reports;      /* keep the budget's progress up to date */
-    unsigned depth;    /* of searches within searches */
+    unsigned depth;    /* of searches within searches; only the outermost reports progress */
 
     struct steiner_tree *tree; /* the one to beat, if any; replaced only by a cheaper one */
     int64_t bound;             /* is raised; STEINER_FAR proves that there is no tree */

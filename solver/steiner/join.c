@@ -42,8 +42,7 @@ size_t steiner_smallest_piece(struct steiner_forest *forest)
     ARRAY_PUSH(forest->nodes, forest->ends.items[smallest]);
     for (size_t i = 0; i < forest->nodes.count; i++) {
         forest->marks[forest->nodes.items[i]] = mark;
-        STEINER_EACH_LINK(arc, forest, forest->nodes.items[i])
-        {
+        STEINER_EACH_LINK (arc, forest, forest->nodes.items[i]) {
             if (forest->marks[steiner_head(forest->graph, arc)] != mark)
                 ARRAY_PUSH(forest->nodes, steiner_head(forest->graph, arc));
         }
@@ -60,8 +59,7 @@ struct quest {
 static void scan(struct steiner_forest *forest, struct quest *quest, uint32_t node, int64_t start)
 {
     uint64_t looks = 1;
-    STEINER_EACH_ARC(arc, forest->graph, node)
-    {
+    STEINER_EACH_ARC (arc, forest->graph, node) {
         uint32_t head = arc->head;
         int64_t distance = start + arc->cost;
         if (distance >= quest->reach)
@@ -127,4 +125,13 @@ bool steiner_join(struct steiner_forest *forest, steiner_value bar, uint32_t ban
         ends->items[smallest] = ends->items[--ends->count];
     }
     return steiner_forest_value(forest) < bar;
+}
+
+bool steiner_attach(struct steiner_forest *forest, uint32_t node, steiner_value bar)
+{
+    steiner_value room = bar - steiner_forest_value(forest);
+    forest->nodes.count = 0;
+    ARRAY_PUSH(forest->nodes, node);
+    forest->marks[node] = ++forest->mark;
+    return join_piece(forest, (struct quest){MIN(room, STEINER_FAR), STEINER_NONE, STEINER_NONE});
 }

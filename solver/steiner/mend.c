@@ -50,8 +50,7 @@ static bool pass_to_room(struct steiner_forest *forest, uint32_t node)
     steiner_value bar = bar_for(forest, forest->excess - 1);
     size_t length = forest->journal.count;
     uint32_t best = STEINER_NONE, compared = 0;
-    STEINER_EACH_ARC(arc, forest->graph, node)
-    {
+    STEINER_EACH_ARC (arc, forest->graph, node) {
         if (!forest->linked[arc->id / 2])
             continue;
         if (move_branch(forest, node, arc->id / 2, bar)) {
@@ -70,8 +69,7 @@ static bool pass_to_relay(struct steiner_forest *forest, uint32_t node)
 {
     uint32_t excess = forest->excess, tried = 0;
     size_t length = forest->journal.count;
-    STEINER_EACH_ARC(arc, forest->graph, node)
-    {
+    STEINER_EACH_ARC (arc, forest->graph, node) {
         uint32_t relay = arc->head;
         if (steiner_forest_holds(forest, relay) || forest->graph->limits[relay] <= 2)
             continue;
@@ -95,6 +93,20 @@ static bool relieve(struct steiner_forest *forest, uint32_t node)
     return pass_to_room(forest, node) || pass_to_relay(forest, node);
 }
 
+/* An overfull end of the latest edge that has one, among those changed since the journal had
+ * `length` entries; otherwise STEINER_NONE. */
+static uint32_t overfull_since(const struct steiner_forest *forest, size_t length)
+{
+    for (size_t i = forest->journal.count; i-- > length;) {
+        const struct coppice_edge *edge = &forest->graph->edges[forest->journal.items[i]];
+        if (steiner_forest_overfull(forest, edge->u))
+            return edge->u;
+        if (steiner_forest_overfull(forest, edge->v))
+            return edge->v;
+    }
+    return STEINER_NONE;
+}
+
 /* Moves a random branch to a full node. Returns that node, or the same if nothing moved. */
 static uint32_t pass_to_full(struct steiner_forest *forest, uint32_t node)
 {
@@ -104,25 +116,21 @@ static uint32_t pass_to_full(struct steiner_forest *forest, uint32_t node)
         arc = forest->next[arc];
     if (!move_branch(forest, node, arc / 2, bar_for(forest, forest->excess)))
         return node;
-    for (size_t i = forest->journal.count; i-- > length;) {
-        const struct coppice_edge *edge = &forest->graph->edges[forest->journal.items[i]];
-        if (steiner_forest_overfull(forest, edge->u))
-            return edge->u;
-        if (steiner_forest_overfull(forest, edge->v))
-            return edge->v;
-    }
-    return node;
+    return overfull_since(forest, length);
 }
 
+/* Lowers the excess, starting at an overfull node, or leaves the tree as it was. */
 static bool relieve_by_chain(struct steiner_forest *forest, uint32_t node, uint64_t allowed)
 {
-    uint32_t excess = forest->excess;
+    uint32_t excess = forest->excess, last = STEINER_NONE;
     size_t length = forest->journal.count;
     for (unsigned step = 0; step < LONGEST_CHAIN && work_done(forest) < allowed; step++) {
-        uint32_t next = pass_to_full(forest, node);
-        if (forest->excess < excess || (next != node && relieve(forest, next)))
+        if (node != last && relieve(forest, node))
             return true;
-        node = next;
+        last = node;
+        node = pass_to_full(forest, node);
+        if (forest->excess < excess)
+            return true;
     }
     steiner_forest_undo(forest, length);
     return false;
@@ -134,8 +142,7 @@ bool steiner_mend(struct steiner_forest *forest)
     for (uint32_t before = UINT32_MAX; forest->excess && forest->excess < before;) {
         before = forest->excess;
         for (uint32_t v = 0; v < forest->graph->node_count; v++) {
-            while (steiner_forest_overfull(forest, v) && work_done(forest) < allowed &&
-                   (relieve(forest, v) || relieve_by_chain(forest, v, allowed)))
+            while (steiner_forest_overfull(forest, v) && relieve_by_chain(forest, v, allowed))
                 steiner_forest_spend(forest);
         }
     }
@@ -174,43 +181,60 @@ static uint32_t least_useful_leaf(const struct steiner_forest *forest)
     return leaf;
 }
 
-static void take_back(struct steiner_forest *forest, uint32_t terminal)
+/* Attaches a terminal to a node with room, or else makes room. */
+static void take_back(struct steiner_forest *forest, uint32_t terminal, bool with_effort)
 {
     size_t length = forest->journal.count;
-    if (forest->degrees[terminal] || !steiner_force_node(forest, terminal)) {
-        forest->pinned[terminal] = forest->degrees[terminal] > 0;
-        return;
-    }
-    for (uint32_t v = 0; forest->excess && v < forest->graph->node_count; v++) {
-        if (steiner_forest_overfull(forest, v))
-            relieve(forest, v);
-    }
-    if (forest->excess) {
+    if (forest->degrees[terminal] || steiner_attach(forest, terminal, bar_for(forest, with_effort)))
+        forest->pinned[terminal] = true;
+    if (forest->excess && !relieve_by_chain(forest, overfull_since(forest, length), UINT64_MAX)) {
         steiner_forest_undo(forest, length);
         forest->pinned[terminal] = false;
     }
 }
 
-void steiner_shed(struct steiner_forest *forest)
+/* Terminals that can pass on come first, since they leave as much room as they take. */
+static void take_back_all(struct steiner_forest *forest, bool leaves)
 {
     const struct steiner_graph *graph = forest->graph;
-    uint64_t allowed = work_allowed(forest);
-    for (uint32_t v = 0; forest->excess; v = (v + 1) % graph->node_count) {
-        while (steiner_forest_overfull(forest, v)) {
-            bool careful = work_done(forest) < allowed;
-            if (careful && relieve(forest, v))
-                continue;
-            find_smallest_branch(forest, v);
-            if (careful)
-                give_up(forest, least_useful_leaf(forest));
-            for (size_t i = 0; !careful && i < forest->nodes.count; i++)
-                give_up(forest, forest->nodes.items[i]);
-        }
-    }
-    allowed = work_allowed(forest);
-    for (size_t i = 0; i < graph->terminal_list.count; i++) {
+    uint64_t wasted = 0, allowance = work_allowed(forest) - work_done(forest);
+    for (size_t i = 0; i < graph->terminal_list.count && wasted < 2 * allowance; i++) {
         uint32_t terminal = graph->terminal_list.items[i];
-        if (!forest->pinned[terminal] && (forest->degrees[terminal] || work_done(forest) < allowed))
-            take_back(forest, terminal);
+        uint64_t before = work_done(forest);
+        if (forest->pinned[terminal] || (graph->limits[terminal] == 1) != leaves)
+            continue;
+        take_back(forest, terminal, wasted < allowance);
+        wasted += forest->pinned[terminal] ? 0 : work_done(forest) - before;
+        steiner_forest_spend(forest);
     }
+}
+
+static void shed_at(struct steiner_forest *forest, uint32_t node, uint64_t allowed)
+{
+    STEINER_EACH_ARC (arc, forest->graph, node) {
+        if (steiner_forest_overfull(forest, node) && forest->linked[arc->id / 2] &&
+            forest->graph->limits[arc->head] == 1 && forest->degrees[arc->head] == 1)
+            give_up(forest, arc->head);
+    }
+    while (steiner_forest_overfull(forest, node)) {
+        bool careful = work_done(forest) < allowed;
+        if (careful && relieve(forest, node))
+            continue;
+        find_smallest_branch(forest, node);
+        if (careful)
+            give_up(forest, least_useful_leaf(forest));
+        for (size_t i = 0; !careful && i < forest->nodes.count; i++)
+            give_up(forest, forest->nodes.items[i]);
+    }
+}
+
+void steiner_shed(struct steiner_forest *forest)
+{
+    uint64_t allowed = work_allowed(forest);
+    for (uint32_t v = 0; forest->excess; v = (v + 1) % forest->graph->node_count) {
+        if (steiner_forest_overfull(forest, v))
+            shed_at(forest, v, allowed);
+    }
+    take_back_all(forest, false);
+    take_back_all(forest, true);
 }

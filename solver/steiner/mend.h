@@ -6,5 +6,6 @@
 
 /* Re-hangs branches of overfull nodes, and returns whether all limits are now kept. */
 bool steiner_mend(struct steiner_forest *forest);
-/* Gives up terminals, as few as it can, until the limits are kept. They are unpinned. */
+/* Gives up terminals, as few as it can, until the limits are kept. They are unpinned. Then takes in
+ * what it can of all the unpinned terminals. */
 void steiner_shed(struct steiner_forest *forest);

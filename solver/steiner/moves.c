@@ -152,11 +152,7 @@ bool steiner_insert_node(struct steiner_forest *forest, uint32_t node)
 bool steiner_force_node(struct steiner_forest *forest, uint32_t node)
 {
     uint32_t arcs[MOST_INSERTION_TRIES];
-    forest->ends.count = 0;
-    ARRAY_PUSH(forest->ends, node);
-    ARRAY_PUSH(forest->ends,
-               node); /* stands for the tree: a lone node is the first smallest piece */
-    if (!steiner_join(forest, ANY_VALUE, STEINER_NONE))
+    if (!steiner_attach(forest, node, ANY_VALUE))
         return false;
     forest->pinned[node] = true;
     close_cycles(forest, arcs, arcs_to_tree(forest, node, arcs));

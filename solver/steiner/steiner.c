@@ -3,6 +3,7 @@
 #include "solver/steiner/steiner.h"
 
 #include "base/units.h"
+#include "solver/sets.h"
 #include "solver/steiner/descend.h"
 #include "solver/steiner/grow.h"
 #include "solver/steiner/improve.h"
@@ -42,30 +43,60 @@ static uint64_t patience(const struct steiner_graph *graph, const struct coppice
 static void load_start(struct steiner_forest *forest, const struct coppice_options *options)
 {
     const struct steiner_graph *graph = forest->graph;
+    uint32_t *pieces = sets_new(graph->node_count);
+    steiner_forest_load(forest, NULL);
     for (size_t i = 0; i < options->start_count; i++) {
         uint32_t u = options->start[i].u, v = options->start[i].v;
         if (u >= graph->node_count || v >= graph->node_count)
             continue;
         uint32_t edge = steiner_graph_find(graph, u, v);
-        if (edge != STEINER_NONE && !steiner_forest_path(forest, u, v))
+        if (edge != STEINER_NONE && sets_join(pieces, u, v))
             steiner_forest_link(forest, edge);
     }
     forest->journal.count = 0;
+    free(pieces);
+}
+
+/* Completes the loaded start to a tree over the pinned nodes. Returns whether it keeps the limits.
+ */
+static bool complete(struct steiner_forest *forest)
+{
+    uint32_t root = 0;
+    while (!forest->pinned[root])
+        root++;
+    steiner_grow(forest, root);
+    return steiner_mend(forest);
 }
 
 /* Returns whether the first tree has all terminals and keeps the limits. */
 static bool build_first(struct answer *answer, const struct coppice_options *options)
 {
     struct steiner_forest *forest = &answer->forest;
-    bool whole = steiner_reachable(&answer->graph, forest->pinned);
-    uint32_t root = 0;
-    while (!forest->pinned[root])
-        root++;
+    bool reached = steiner_reachable(&answer->graph, forest->pinned);
     load_start(forest, options);
-    steiner_grow(forest, root);
-    whole &= steiner_mend(forest);
+    bool kept = complete(forest);
     answer->from_start = !forest->journal.count;
-    return whole;
+    return reached && kept;
+}
+
+/* Terminals of limit 1 use up room and bring none. So the tree is built again without those that
+ * the start did not have, and they get the room that is left. */
+static void build_partial(struct steiner_forest *forest, const struct coppice_options *options)
+{
+    const steiner_list *terminals = &forest->graph->terminal_list;
+    size_t pinned = 0;
+    for (size_t i = 0; i < terminals->count; i++)
+        pinned += forest->pinned[terminals->items[i]];
+    load_start(forest, options);
+    for (size_t i = terminals->count; pinned > 1 && i--;) {
+        uint32_t v = terminals->items[i];
+        if (forest->pinned[v] && forest->graph->limits[v] == 1 && !forest->degrees[v]) {
+            forest->pinned[v] = false;
+            pinned--;
+        }
+    }
+    complete(forest);
+    steiner_shed(forest);
 }
 
 /* Every terminal but one has an edge of its own towards that one. */
@@ -127,7 +158,7 @@ static void find_largest(struct answer *answer, struct coppice_witness *witness)
         steiner_forest_prune_all(forest);
         return;
     }
-    steiner_shed(forest);
+    build_partial(forest, forest->budget->options);
     steiner_graph_set_terminals(graph, forest->pinned);
     answer->task.bound = 0;
 }
@@ -146,8 +177,7 @@ static void improve(struct answer *answer, const struct coppice_options *options
     struct coppice_progress *progress = &forest->budget->progress;
     int64_t first_cost = answer->tree.cost = steiner_forest_save(forest, &answer->tree.edges);
     answer->task.bound = MAX(answer->task.bound, nearest_neighbour_bound(&answer->graph));
-    if (answer->task.reports)
-        *progress = (struct coppice_progress){true, first_cost, answer->task.bound, progress->work};
+    *progress = (struct coppice_progress){true, first_cost, answer->task.bound, progress->work};
     if (options->objective == COPPICE_REPAIR) {
         answer->task.bound = MAX(answer->task.bound, quick_bound(answer));
         return;
@@ -191,7 +221,6 @@ void steiner_search(const struct coppice_problem *problem, struct budget *budget
     struct answer answer = {.tree.cost = STEINER_FAR};
     steiner_graph_init(&answer.graph, problem);
     steiner_forest_init(&answer.forest, &answer.graph, budget, &random);
-    size_t terminal_count = answer.graph.terminal_list.count;
     solution->multipliers = memory_new(problem->node_count, sizeof *solution->multipliers);
     answer.task = (struct steiner_task){.graph = &answer.graph,
                                         .budget = budget,
@@ -202,7 +231,6 @@ void steiner_search(const struct coppice_problem *problem, struct budget *budget
                                         .multipliers = solution->multipliers};
     if (!build_first(&answer, options))
         find_largest(&answer, &solution->witness);
-    answer.task.reports = answer.graph.terminal_list.count == terminal_count;
     if (answer.graph.terminal_list.count > 1)
         improve(&answer, options);
     report(&answer, problem->terminals, solution);

@@ -113,6 +113,36 @@ static void a_full_mesh_gets_its_largest_tree_without_any_budget(UNUSED void **s
     assert_true(partial > 50);
 }
 
+static void a_large_mesh_short_of_room_leaves_out_only_what_the_count_demands(UNUSED void **state)
+{
+    struct random random = {10};
+    struct steiner_case sample;
+    steiner_case_draw(&sample, (struct steiner_recipe){200, 160, 100, 1, 50, 1, 2}, &random);
+    size_t leaves = 0;
+    for (uint32_t v = 0; v < 200; v++) {
+        sample.limits[v] += v % 20 == 0 ? 2 : 0;
+        leaves += sample.terminals[v] && sample.limits[v] == 1;
+    }
+    size_t room = 2;
+    for (uint32_t v = 0; v < 200; v++)
+        room += MAX(sample.limits[v], 2) - 2;
+    struct coppice_solution solution =
+        solve(&sample, (struct coppice_options){.objective = COPPICE_REPAIR});
+    assert_int_equal(solution.witness.proof, COPPICE_PROOF_COUNT);
+    assert_int_equal(solution.unattached_count, leaves - room);
+    assert_int_equal(solution.witness.needed - solution.witness.allowed, leaves - room);
+
+    struct coppice_options again = {
+        .start = solution.edges, .start_count = solution.edge_count, .seed = 1};
+    struct coppice_solution next = solve(&sample, again);
+    assert_int_equal(next.unattached_count, solution.unattached_count);
+    assert_memory_equal(next.unattached, solution.unattached,
+                        next.unattached_count * sizeof *next.unattached);
+    coppice_solution_free(&solution);
+    coppice_solution_free(&next);
+    steiner_case_free(&sample);
+}
+
 /* Unlimited and limited searches take different reductions. A limit that the cheapest tree keeps
  * anyway must not change its cost. */
 static void both_kinds_of_reduction_agree_on_larger_graphs(UNUSED void **state)
@@ -342,6 +372,7 @@ int main(void)
         cmocka_unit_test(a_full_search_proves_the_optimum_or_that_there_is_no_tree),
         cmocka_unit_test(bounds_and_proofs_hold_wherever_the_budget_ends),
         cmocka_unit_test(a_full_mesh_gets_its_largest_tree_without_any_budget),
+        cmocka_unit_test(a_large_mesh_short_of_room_leaves_out_only_what_the_count_demands),
         cmocka_unit_test(both_kinds_of_reduction_agree_on_larger_graphs),
         cmocka_unit_test(a_start_gives_way_only_to_a_cheaper_tree),
         cmocka_unit_test(a_repair_keeps_the_tree_when_terminals_join_and_costs_change),
