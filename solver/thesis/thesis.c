@@ -9,8 +9,6 @@
 #include "solver/thesis/run.h"
 #include "solver/validate.h"
 
-#define LEAST_BASE 1.01
-#define MOST_PARAMETER 100.0
 #define MOST_TOTAL 0x1p58 /* of the dual, which grows to a few times the dearest tree */
 
 enum {
@@ -37,12 +35,12 @@ const char *thesis_name(enum thesis_algorithm algorithm)
 static bool validate(const struct algorithm *algorithm, const struct coppice_problem *problem,
                      const struct thesis_parameters *parameters, struct error *error)
 {
-    if (!(parameters->base >= LEAST_BASE && parameters->base <= MOST_PARAMETER))
-        return error_set(error, "the base must be from %g to %g, not %g", LEAST_BASE,
-                         MOST_PARAMETER, parameters->base);
-    if (!(parameters->omega > 0 && parameters->omega <= MOST_PARAMETER))
-        return error_set(error, "omega must be above 0 and at most %g, not %g", MOST_PARAMETER,
-                         parameters->omega);
+    if (!(parameters->base >= THESIS_LEAST_BASE && parameters->base <= THESIS_MOST_PARAMETER))
+        return error_set(error, "the base must be from %g to %g, not %g", THESIS_LEAST_BASE,
+                         THESIS_MOST_PARAMETER, parameters->base);
+    if (!(parameters->omega > 0 && parameters->omega <= THESIS_MOST_PARAMETER))
+        return error_set(error, "omega must be above 0 and at most %g, not %g",
+                         THESIS_MOST_PARAMETER, parameters->omega);
     if (!validate_problem(problem, error))
         return false;
     if (problem->pair_cost && problem->node_count > MOST_POINTS)
@@ -130,6 +128,7 @@ static bool answer(const struct thesis_run *run, struct coppice_problem problem,
                          "with the problem",
                          fault);
     if (run->tree.excess) {
+        solution->lower_bound = MIN(run->bound, thesis_dearest_tree(run));
         find_witness(run, &solution->witness);
         solution->status = solution->witness.proof ? COPPICE_INFEASIBLE : COPPICE_UNKNOWN;
     }

@@ -17,6 +17,8 @@ enum thesis_algorithm {
 
 #define THESIS_USUAL_OMEGA 2.0
 #define THESIS_USUAL_BASE 2.0
+#define THESIS_LEAST_BASE 1.01
+#define THESIS_MOST_PARAMETER 100.0
 
 struct thesis_run;
 
@@ -33,8 +35,9 @@ const char *thesis_name(enum thesis_algorithm algorithm);
 
 /* Like coppice_solve(), and reads only the budget and `keep_going` of the options. A tree that
  * exceeds a limit comes with no unattached terminals and the status COPPICE_UNKNOWN, or
- * COPPICE_INFEASIBLE where every tree must. A run that is stopped early gives its tree so far, to
- * which the theorems do not apply. */
+ * COPPICE_INFEASIBLE where every tree must; it may cost less than the lower bound, which is on
+ * trees that keep them. A run that is stopped early gives its tree so far, to which the theorems do
+ * not apply. */
 bool thesis_solve(enum thesis_algorithm algorithm, const struct coppice_problem *problem,
                   const struct thesis_parameters *parameters, const struct coppice_options *options,
                   struct coppice_solution *solution);

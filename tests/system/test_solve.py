@@ -152,3 +152,36 @@ def test_a_terminal_shows_progress_and_ctrl_c_gives_the_best_tree_so_far(tmp_pat
             process.kill()
             os.close(screen)
     assert (process.returncode, tree["status"], len(tree["edges"])) == (0, "feasible", 1999)
+
+
+def wheel(spokes):
+    return "".join(f"hub,n{i},{i + 1}\nn{i},n{(i + 1) % spokes},1000\n" for i in range(spokes))
+
+
+@pytest.mark.parametrize("algorithm, degree", [
+    ("plocal", 99), ("lagrangean", 19), ("primal-dual", 22), ("akr", 99),
+    ("steiner-primal-dual", 76)])
+def test_the_thesis_algorithms_say_how_far_they_exceed_the_limits(algorithm, degree):
+    text, notes = solve(wheel(99), "--algorithm", algorithm, "--max-degree", "2", "--json")
+    tree = json.loads(text)
+    excess = {node["name"]: node["degree"] - 2 for node in tree["nodes"] if node["degree"] > 2}
+    assert {node["name"]: node["excess"] for node in tree["over_limit"]} == excess
+    assert max(excess.values()) + 2 <= degree
+    assert f"{max(excess, key=excess.get)} by {max(excess.values())}" in notes
+    assert tree["lower_bound"] <= 1 + 2 + 97 * 1000  # the hub, and the rim as a path from two spokes
+
+
+def test_a_tree_over_the_limits_is_not_called_optimal():
+    assert "(limits exceeded)" in solve(STAR, "--algorithm", "plocal", "--max-degree", "2")[0]
+    assert "(optimal)" in solve(STAR, "--algorithm", "plocal", "--max-degree", "3")[0]
+
+
+@pytest.mark.parametrize("options, words", [
+    (["--algorithm", "kruskal"], "akr or steiner-primal-dual"),
+    (["--omega", "3"], "--algorithm primal-dual"),
+    (["--algorithm", "akr", "--base", "1"], "--base"),
+    (["--algorithm", "primal-dual", "--omega", "1"], "omega above 1"),
+    (["--algorithm", "plocal", "--terminals", "a,b"], "spans all nodes"),
+    (["--algorithm", "akr", "--optimize", "latency", "--source", "a"], "--algorithm best")])
+def test_options_that_an_algorithm_cannot_take_are_refused(options, words):
+    assert words in solve(STAR, *options, code=2)[1]

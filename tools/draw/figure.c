@@ -180,7 +180,9 @@ static void write_cost(const json_t *tree, struct buffer *title)
     if (!json_is_number(bound_json))
         return;
     buffer_printf(title, ", lower bound %s", figure_number(bound).text);
-    if (bound >= cost)
+    if (json_array_size(json_object_get(tree, "over_limit")))
+        buffer_printf(title, " (limits exceeded)");
+    else if (bound >= cost)
         buffer_printf(title, " (optimal)");
     else if (bound > 0) /* rounded up, since it is a promise */
         buffer_printf(title, " (within %.2f%%)", ceil(1e4 * (cost - bound) / bound) / 100);

@@ -39,15 +39,16 @@ static void print_answer(const json_t *answer, enum request_output output)
 
 /* Says how the search ended, below the tree. */
 static enum exit_code conclude(const struct coppice_solution *solution, const json_t *answer,
-                               const struct search *search)
+                               const struct search *search, const struct algorithm_choice *choice)
 {
     const char *reason = json_string_value(json_object_get(answer, "reason"));
     fflush(stdout);
-    if (solution->status == COPPICE_INFEASIBLE)
+    bool exceeds = algorithm_tell_excess(choice, answer);
+    if (solution->status == COPPICE_INFEASIBLE && !exceeds)
         return complain(EXIT_PROMISE_BROKEN,
                         "no tree fits: %s\nThe largest tree found leaves out %zu.",
                         reason ? reason : "the limits are too low", solution->unattached_count);
-    if (solution->status == COPPICE_UNKNOWN) {
+    if (solution->status == COPPICE_UNKNOWN && !exceeds) {
         return complain(EXIT_PROMISE_BROKEN,
                         "found no tree within the limits, and no proof that there is none; raise "
                         "a limit or --time-limit\nThe largest tree found leaves out %zu.",
@@ -67,7 +68,7 @@ static enum exit_code solve(struct request *request, struct instance *instance)
     struct coppice_solution solution = {0};
     struct search search;
     search_begin(&search, request->limit_seconds, instance->scale, &request->options);
-    bool solved = coppice_solve(&problem, &request->options, &solution);
+    bool solved = algorithm_solve(&request->choice, &problem, &request->options, &solution);
     double seconds = search_end(&search);
 
     enum exit_code code;
@@ -76,9 +77,11 @@ static enum exit_code solve(struct request *request, struct instance *instance)
         if (request->has_source)
             json_object_set_new(answer, "root",
                                 json_string(instance->nodes.items[request->source]->name));
+        if (request->choice.from_thesis)
+            algorithm_list_excess(answer);
         draw_annotate(answer);
         print_answer(answer, request->output);
-        code = conclude(&solution, answer, &search);
+        code = conclude(&solution, answer, &search, &request->choice);
         json_decref(answer);
     } else {
         code = complain(EXIT_BAD_INPUT, "%s", solution.error);
@@ -113,7 +116,9 @@ const struct command command_solve = {
     .summary = "Plan a tree from a file of costs, with no agent",
     .details = "FILE is a cost matrix or edge list (CSV or other separated text), STP, TSPLIB, or\n"
                "the output of 'coppice links --json'; - is standard input. Ctrl-C prints the best\n"
-               "tree so far. Exits 3 if no tree within the limits is found.",
+               "tree so far. Exits 3 if no tree within the limits is found.\n\n"
+               "The algorithms plocal, lagrangean, primal-dual, akr and steiner-primal-dual may\n"
+               "exceed the limits, as their theorems allow. They say by how much, and exit 0.",
     .least_arguments = 1,
     .most_arguments = 1,
     .options =
@@ -124,6 +129,9 @@ const struct command command_solve = {
             {"optimize", "WHAT", "cost (the default), or latency from the source"},
             {"source", "NAME", "the root, from which hops and delay are counted"},
             {"time-limit", "SECONDS", "stop searching after this long (default 10)"},
+            {"algorithm", "NAME", "best (the default), or one of those above"},
+            {"omega", "X", "for those: trades cost against degree (default 2)"},
+            {"base", "X", "for those: the base of the degree bound's logarithm (default 2)"},
             {"seed", "N", "for the search's random choices"},
             {"format", "NAME", "where the content is ambiguous: matrix, edges, triangle, points"},
             {"json", NULL, "print JSON"},

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "solver/readers/instance.h"
-#include "tools/cli/command.h"
+#include "tools/cli/solve/algorithm.h"
 
 #define REQUEST_USUAL_SECONDS 10
 
@@ -17,6 +17,7 @@ struct request {
     enum request_output output;
     double limit_seconds;
     uint64_t max_degree; /* 0 if not given */
+    struct algorithm_choice choice;
     struct coppice_options options;
     uint32_t source; /* valid if `has_source` */
     bool has_source;
