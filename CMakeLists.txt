@@ -4,6 +4,7 @@ project(coppice VERSION 1.0.0 LANGUAGES C
 
 option(COPPICE_WERROR "Treat compiler warnings as errors" OFF)
 set(COPPICE_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
+option(COPPICE_FUZZ "Build the fuzz targets with libFuzzer; needs clang" OFF)
 
 include(GNUInstallDirs)
 include(CTest)

@@ -45,7 +45,7 @@ enum frame_type {
 
     /* The control socket alone: from 128. */
     FRAME_JSON = 128,
-    FRAME_DATAGRAMS = 129, /* to a subscriber: the sender's name, then datagrams, as messages */
+    FRAME_LOCAL_DATAGRAMS = 129, /* to a subscriber: the sender's name, then datagrams, as messages */
     FRAME_READING = 130,   /* from a subscriber, and empty: it is slow, but not stalled */
 };
 

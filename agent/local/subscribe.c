@@ -9,7 +9,7 @@ struct subscribing {
     struct subscriber *subscriber;
     struct datagram_listener *listener;
     struct timer news;
-    struct buffer datagrams; /* this turn's, of one sender: the body of a FRAME_DATAGRAMS */
+    struct buffer datagrams; /* this turn's, of one sender: the body of a FRAME_LOCAL_DATAGRAMS */
     struct boot_id sender;
 };
 
@@ -43,7 +43,7 @@ static void send_datagrams(struct subscribing *subscribing)
     struct buffer *datagrams = &subscribing->datagrams;
     if (datagrams->size == 0)
         return;
-    struct chunk *frame = frame_new(FRAME_DATAGRAMS, datagrams->size);
+    struct chunk *frame = frame_new(FRAME_LOCAL_DATAGRAMS, datagrams->size);
     memcpy(frame_body(frame), datagrams->bytes, datagrams->size);
     session_send(subscribing->session, frame);
     chunk_release(frame);

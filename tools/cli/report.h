@@ -1,6 +1,7 @@
 /* Commands that ask the agent for a report and print it. */
 #pragma once
 
+#include <coppice/client.h>
 #include <jansson.h>
 
 #include "tools/cli/command.h"
@@ -17,9 +18,11 @@ json_t *report_fetch(const struct invocation *invocation, const char *name, json
 /* Fetches it, and prints it as JSON with --json, or else through `print`. */
 enum exit_code report_show(const struct invocation *invocation, const char *name, json_t *arguments,
                            void (*print)(const json_t *report));
-/* For a request with many answers: calls `print` and flushes for each, until the agent goes. */
+/* For a request with many answers: shows each in the same way, until the agent goes. */
 enum exit_code report_follow(const struct invocation *invocation, const char *name,
                              json_t *arguments, void (*print)(const json_t *event));
+/* The exit code for a call's result, with a complaint unless it is COPPICE_OK. */
+enum exit_code report_outcome(const struct coppice_client *client, enum coppice_result result);
 /* On one line. */
 void report_print_json(const json_t *report);
 

@@ -32,7 +32,7 @@ static void print_answer(const json_t *answer, enum request_output output)
     else if (output == OUTPUT_SVG)
         draw_svg(answer, &picture);
     else
-        draw_text(answer, isatty(STDOUT_FILENO), &picture);
+        draw_text(answer, report_in_colour(), &picture);
     fputs(buffer_text(&picture), stdout);
     buffer_free(&picture);
 }

@@ -1,0 +1,115 @@
+#include "client/cursors.h"
+
+#include "base/memory.h"
+#include "base/text.h"
+#include "base/units.h"
+
+enum {
+    CURSOR_VERSION = 1
+};
+
+#define LATEST_SECONDS 1e11
+
+void cursors_free(struct cursors *cursors)
+{
+    struct place *place;
+    MAP_EACH (place, &cursors->places)
+        free(place);
+    map_free(&cursors->places);
+}
+
+struct place *cursors_find(const struct cursors *cursors, const struct stream_id *stream)
+{
+    return map_get(&cursors->places, stream, sizeof *stream);
+}
+
+struct place *cursors_add(struct cursors *cursors, const struct stream_id *stream,
+                          const char *publisher, uint64_t next)
+{
+    struct place *place = memory_new(1, sizeof *place);
+    *place = (struct place){.stream = *stream, .name = stream_id_format(stream), .next = next};
+    text_copy(place->publisher, sizeof place->publisher, publisher);
+    text_make_printable(place->publisher);
+    map_put(&cursors->places, stream, sizeof *stream, place);
+    return place;
+}
+
+void cursors_remove(struct cursors *cursors, const struct stream_id *stream)
+{
+    free(map_remove(&cursors->places, stream, sizeof *stream));
+}
+
+json_t *cursors_list(const struct cursors *cursors, bool with_publishers)
+{
+    json_t *list = json_array();
+    const struct place *place;
+    MAP_EACH (place, &cursors->places)
+        json_array_append_new(list, json_pack("{s:s,s:s*,s:I,s:b}", "stream", place->name.text,
+                                              "publisher", with_publishers ? place->publisher : NULL,
+                                              "next", (json_int_t)place->next, "ended", place->ended));
+    return list;
+}
+
+void cursors_format(const struct cursors *cursors, const char *group, struct buffer *text)
+{
+    json_t *root = json_pack("{s:i,s:s,s:f,s:o}", "version", CURSOR_VERSION, "group", group, "time",
+                             (double)cursors->time_us / SECOND_US, "streams",
+                             cursors_list(cursors, true));
+    char *json = json_dumps(root, JSON_REAL_PRECISION(13));
+    buffer_printf(text, "%s\n", json);
+    free(json);
+    json_decref(root);
+}
+
+static bool read_place(struct cursors *cursors, json_t *entry)
+{
+    const char *name, *publisher;
+    json_int_t next;
+    int ended;
+    struct stream_id stream;
+    if (json_unpack(entry, "{s:s,s:s,s:I,s:b}", "stream", &name, "publisher", &publisher, "next",
+                    &next, "ended", &ended) != 0 ||
+        next < 1 || !stream_id_parse(name, &stream) || cursors_find(cursors, &stream))
+        return false;
+    cursors_add(cursors, &stream, publisher, (uint64_t)next)->ended = ended;
+    return true;
+}
+
+static bool read_root(struct cursors *cursors, const char *group, json_t *root, struct error *error)
+{
+    json_int_t version = json_integer_value(json_object_get(root, "version"));
+    if (version > CURSOR_VERSION)
+        return error_set(error, "the cursor has version %lld, from a later release", version);
+    const char *its_group;
+    double seconds;
+    json_t *streams, *entry;
+    if (version < 1 ||
+        json_unpack(root, "{s:s,s:F,s:o}", "group", &its_group, "time", &seconds, "streams",
+                    &streams) != 0 ||
+        !json_is_array(streams) || seconds < 0 || seconds > LATEST_SECONDS ||
+        !name_check_group(its_group, NULL))
+        return error_set(error, "this is not a Coppice cursor");
+    if (strcmp(its_group, group) != 0)
+        return error_set(error, "the cursor is for the group %s, not %s", its_group, group);
+    if (json_array_size(streams) > MOST_STREAMS)
+        return error_set(error, "the cursor is past the limit of %d streams", MOST_STREAMS);
+    size_t index;
+    json_array_foreach (streams, index, entry) {
+        if (!read_place(cursors, entry))
+            return error_set(error, "stream %zu of the cursor is damaged", index + 1);
+    }
+    cursors->time_us = (int64_t)(seconds * SECOND_US);
+    return true;
+}
+
+bool cursors_parse(struct cursors *cursors, const char *group, const char *text,
+                   struct error *error)
+{
+    json_error_t why;
+    json_t *root = json_loads(text, JSON_REJECT_DUPLICATES, &why);
+    bool valid = root ? read_root(cursors, group, root, error)
+                      : error_set(error, "the cursor is damaged at line %d: %s", why.line, why.text);
+    text_make_printable(error->text);
+    json_decref(root);
+    return valid;
+}

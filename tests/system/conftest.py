@@ -1,0 +1,26 @@
+"""Fixtures for tests with real processes. tools/lab has the machinery."""
+import pathlib
+import sys
+
+import pytest
+
+sys.path.insert(0, str(pathlib.Path(__file__).resolve().parents[2] / "tools"))
+
+from lab import Cluster, Network, can_make_networks  # noqa: E402
+
+
+@pytest.fixture
+def cluster():
+    """At the end, every agent that the test did not kill must stop cleanly."""
+    with Cluster() as agents:
+        yield agents
+        print(agents.logs())  # shown if the test has failed
+
+
+@pytest.fixture
+def network():
+    """List it before `cluster`, so that it outlasts the agents."""
+    if not can_make_networks():
+        pytest.skip("network namespaces need root")
+    with Network() as hosts:
+        yield hosts

@@ -1,0 +1,63 @@
+#include "tools/cli/columns.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "base/units.h"
+#include "tools/cli/report.h"
+
+enum {
+    MOST_COLUMNS = 16,
+    GAP = 2
+};
+
+void columns_row(struct columns *columns, const char *format, ...)
+{
+    char row[2048];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(row, sizeof row, format, arguments);
+    va_end(arguments);
+    buffer_printf(&columns->cells, "%s\n", row);
+}
+
+/* In characters rather than bytes. */
+static int width_of(const char *cell, size_t size)
+{
+    int width = 0;
+    for (size_t i = 0; i < size; i++)
+        width += ((unsigned char)cell[i] & 0xc0) != 0x80;
+    return width;
+}
+
+void columns_print(struct columns *columns)
+{
+    const char *text = buffer_text(&columns->cells);
+    int widths[MOST_COLUMNS] = {0};
+    size_t column = 0, size;
+    for (const char *cell = text; *cell; cell += size + 1) {
+        size = strcspn(cell, "\t\n");
+        widths[column] = MAX(widths[column], width_of(cell, size));
+        column = cell[size] == '\n' ? 0 : MIN(column + 1, MOST_COLUMNS - 1);
+    }
+
+    bool bold = report_in_colour() && *text;
+    int padding = 0; /* put off, so that no line ends in spaces */
+    fputs(bold ? "\033[1m" : "", stdout);
+    for (const char *cell = text; *cell; cell += size + 1) {
+        size = strcspn(cell, "\t\n");
+        if (size) {
+            printf("%*s%.*s", padding, "", (int)size, cell);
+            padding = 0;
+        }
+        padding += widths[column] - width_of(cell, size) + GAP;
+        column = MIN(column + 1, MOST_COLUMNS - 1);
+        if (cell[size] == '\n') {
+            puts(bold ? "\033[0m" : "");
+            bold = false;
+            column = padding = 0;
+        }
+    }
+    buffer_free(&columns->cells);
+}

@@ -1,0 +1,139 @@
+#include <errno.h>
+#include <poll.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/buffer.h"
+#include "base/units.h"
+#include "proto/batch.h"
+#include "tools/cli/report.h"
+
+#define READ_BYTES (256 * KIB)
+
+enum {
+    /* Pieces of a byte stream: what fills a batch, and seven MPEG-TS packets. */
+    RAW_MESSAGE_BYTES =
+        BATCH_FULL_BYTES - FRAME_HEADER_BYTES - BATCH_HEADER_BYTES - BATCH_MOST_SIZE_BYTES,
+    RAW_DATAGRAM_BYTES = 1316
+};
+
+struct pub {
+    struct coppice_client *client;
+    size_t piece_bytes; /* with --raw; otherwise 0 */
+    size_t most_bytes;
+    struct buffer input;
+    uint64_t count;
+    enum exit_code input_code; /* what was sent before a fault in the input is still seen through */
+};
+
+/* Repeats a blocking call that a signal has cut short, as stopping and continuing does. */
+#define PERSIST(result, call)                                                                      \
+    do                                                                                             \
+        (result) = (call);                                                                         \
+    while ((result) == COPPICE_AGAIN)
+
+/* Publishes the whole messages in the input, and leaves the rest there. */
+static enum coppice_result publish_input(struct pub *pub, bool at_end)
+{
+    enum coppice_result result = COPPICE_OK;
+    size_t from = 0;
+    while (from < pub->input.size && result == COPPICE_OK) {
+        const uint8_t *bytes = pub->input.bytes + from;
+        size_t left = pub->input.size - from;
+        const uint8_t *newline = pub->piece_bytes ? NULL : memchr(bytes, '\n', left);
+        size_t size = newline            ? (size_t)(newline - bytes)
+                      : pub->piece_bytes ? MIN(left, pub->piece_bytes)
+                                         : left;
+        if (size > pub->most_bytes) {
+            pub->input_code = complain(
+                EXIT_BAD_INPUT, "line %llu is over the limit of %zu bytes; --raw sends any bytes",
+                (unsigned long long)pub->count + 1, pub->most_bytes);
+            break;
+        }
+        if (!newline && !pub->piece_bytes && !at_end)
+            break;
+        PERSIST(result, coppice_publish(pub->client, bytes, size, COPPICE_FOREVER));
+        pub->count++;
+        from += size + (newline != NULL);
+    }
+    buffer_consume(&pub->input, from);
+    return result;
+}
+
+/* Watches the agent as well, so that its death is not noticed only at the next line. */
+static bool input_is_ready(const struct pub *pub)
+{
+    struct pollfd awaited[] = {{.fd = STDIN_FILENO, .events = POLLIN},
+                               {.fd = coppice_descriptor(pub->client), .events = POLLIN}};
+    return poll(awaited, 2, -1) > 0 && awaited[0].revents;
+}
+
+static enum coppice_result pump(struct pub *pub)
+{
+    /* Whole pieces, so that a file is not cut into a short one after every read. */
+    size_t room = READ_BYTES - (pub->piece_bytes ? READ_BYTES % pub->piece_bytes : 0);
+    enum coppice_result result = COPPICE_OK;
+    for (bool at_end = false; !at_end && result == COPPICE_OK && pub->input_code == EXIT_DONE;) {
+        PERSIST(result, coppice_flush(pub->client, COPPICE_FOREVER));
+        if (result != COPPICE_OK || !input_is_ready(pub))
+            continue;
+        ssize_t got = read(STDIN_FILENO, buffer_reserve(&pub->input, room), room);
+        if (got < 0 && errno != EINTR && errno != EAGAIN)
+            pub->input_code = complain(EXIT_FAILED, "cannot read the input: %s", strerror(errno));
+        at_end = got == 0;
+        buffer_commit(&pub->input, (size_t)MAX(got, 0));
+        result = publish_input(pub, at_end);
+    }
+    if (result == COPPICE_OK)
+        PERSIST(result, coppice_finish(pub->client, COPPICE_FOREVER));
+    return result;
+}
+
+static void name_missed_hosts(const struct pub *pub)
+{
+    const char *name;
+    uint64_t confirmed;
+    for (size_t i = 0; (name = coppice_missed_host(pub->client, i, &confirmed)); i++)
+        complain(EXIT_PROMISE_BROKEN, "%s did not get everything: it confirmed %llu of %llu", name,
+                 (unsigned long long)confirmed, (unsigned long long)pub->count);
+}
+
+static enum exit_code run(const struct invocation *invocation)
+{
+    uint64_t wait_for = 0;
+    if (!option_whole(invocation, "wait-for", 0, MOST_HOSTS - 1, &wait_for))
+        return EXIT_BAD_INPUT;
+    bool realtime = option_given(invocation, "realtime");
+    struct pub pub = {.client = coppice_new(invocation->socket_path),
+                      .most_bytes = realtime ? MOST_DATAGRAM_BYTES : MOST_MESSAGE_BYTES};
+    if (option_given(invocation, "raw"))
+        pub.piece_bytes = realtime ? RAW_DATAGRAM_BYTES : RAW_MESSAGE_BYTES;
+
+    enum coppice_result result = coppice_start_publishing(
+        pub.client, invocation->arguments[0], (unsigned)wait_for, realtime ? COPPICE_REALTIME : 0);
+    if (result == COPPICE_OK)
+        result = pump(&pub);
+    enum exit_code code = report_outcome(pub.client, result);
+    name_missed_hosts(&pub);
+    coppice_close(pub.client);
+    buffer_free(&pub.input);
+    return pub.input_code != EXIT_DONE ? pub.input_code : code;
+}
+
+const struct command command_pub = {
+    .name = "pub",
+    .arguments = "GROUP",
+    .summary = "Publish each line of standard input to a group",
+    .details = "Exits 0 only when every subscriber's agent has it all. A host that died or was cut\n"
+               "off meanwhile is named, with exit 3.",
+    .least_arguments = 1,
+    .most_arguments = 1,
+    .options =
+        {
+            {"raw", NULL, "send the input as a stream of bytes, not as lines"},
+            {"realtime", NULL, "send datagrams, which never wait and are never repaired"},
+            {"wait-for", "N", "first wait until N other hosts with subscribers are on the tree"},
+        },
+    .run = run,
+};

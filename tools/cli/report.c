@@ -1,0 +1,101 @@
+#include "tools/cli/report.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "client/handle.h"
+
+enum {
+    ANSWER_MS = 20000 /* longer than any request waits within the agent */
+};
+
+static enum coppice_result ask(struct coppice_client *client, const char *name, json_t *arguments)
+{
+    json_t *request = arguments ? arguments : json_object();
+    json_object_set_new(request, "request", json_string(name));
+    return client_start(client, request);
+}
+
+json_t *report_fetch(const struct invocation *invocation, const char *name, json_t *arguments,
+                     enum exit_code *code)
+{
+    struct coppice_client *client = coppice_new(invocation->socket_path);
+    json_t *report = NULL;
+    enum coppice_result result = ask(client, name, arguments);
+    if (result == COPPICE_OK)
+        result = client_next_message(client, ANSWER_MS, &report);
+    if (result == COPPICE_AGAIN)
+        *code = complain(EXIT_FAILED, "the agent at %s does not answer", client->socket_path);
+    else
+        *code = report_outcome(client, result);
+    coppice_close(client);
+    return report;
+}
+
+enum exit_code report_outcome(const struct coppice_client *client, enum coppice_result result)
+{
+    return result == COPPICE_OK ? EXIT_DONE
+                                : complain((enum exit_code)result, "%s", coppice_error(client));
+}
+
+static void print_as_asked(const struct invocation *invocation, json_t *report,
+                           void (*print)(const json_t *report))
+{
+    if (option_given(invocation, "json"))
+        report_print_json(report);
+    else
+        print(report);
+    json_decref(report);
+}
+
+enum exit_code report_show(const struct invocation *invocation, const char *name, json_t *arguments,
+                           void (*print)(const json_t *report))
+{
+    enum exit_code code;
+    json_t *report = report_fetch(invocation, name, arguments, &code);
+    if (report)
+        print_as_asked(invocation, report, print);
+    return code;
+}
+
+enum exit_code report_follow(const struct invocation *invocation, const char *name,
+                             json_t *arguments, void (*print)(const json_t *event))
+{
+    struct coppice_client *client = coppice_new(invocation->socket_path);
+    enum coppice_result result = ask(client, name, arguments);
+    while ((result == COPPICE_OK || result == COPPICE_AGAIN) && fflush(stdout) == 0) {
+        json_t *event = NULL;
+        result = client_next_message(client, COPPICE_FOREVER, &event);
+        if (event)
+            print_as_asked(invocation, event, print);
+    }
+    enum exit_code code = report_outcome(client, result);
+    coppice_close(client);
+    return code;
+}
+
+void report_print_json(const json_t *report)
+{
+    json_dumpf(report, stdout, JSON_REAL_PRECISION(15));
+    putchar('\n');
+}
+
+const char *report_text(const json_t *object, const char *key)
+{
+    const char *text = json_string_value(json_object_get(object, key));
+    return text ? text : "";
+}
+
+double report_number(const json_t *object, const char *key)
+{
+    return json_number_value(json_object_get(object, key));
+}
+
+bool report_in_colour(void)
+{
+    const char *unwanted = getenv("NO_COLOR"), *terminal = getenv("TERM");
+    return isatty(STDOUT_FILENO) && !(unwanted && *unwanted) && terminal &&
+           strcmp(terminal, "dumb") != 0;
+}

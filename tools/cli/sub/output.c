@@ -1,0 +1,58 @@
+#include "tools/cli/sub/output.h"
+
+#include <errno.h>
+#include <poll.h>
+#include <signal.h>
+#include <sys/time.h>
+#include <unistd.h>
+
+#include "base/memory.h"
+
+enum {
+    TICK_US = 200000
+};
+
+static volatile sig_atomic_t ending_signal; /* a handler has no other way out */
+
+static void on_ending(int signal)
+{
+    ending_signal = signal;
+}
+
+static void on_tick(UNUSED int signal)
+{
+}
+
+void output_prepare(bool finish_on_signal)
+{
+    /* Without SA_RESTART, a tick makes a blocked write return with what it has done so far. */
+    sigaction(SIGALRM, &(struct sigaction){.sa_handler = on_tick}, NULL);
+    setitimer(ITIMER_REAL, &(struct itimerval){{0, TICK_US}, {0, TICK_US}}, NULL);
+    if (!finish_on_signal)
+        return;
+    struct sigaction ending = {.sa_handler = on_ending, .sa_flags = SA_RESETHAND};
+    sigaction(SIGINT, &ending, NULL);
+    sigaction(SIGTERM, &ending, NULL);
+}
+
+int output_signal(void)
+{
+    return ending_signal;
+}
+
+bool output_write(struct buffer *pending, struct coppice_client *client)
+{
+    for (size_t done = 0; done < pending->size;) {
+        ssize_t wrote = write(STDOUT_FILENO, pending->bytes + done, pending->size - done);
+        if (wrote > 0) {
+            done += (size_t)wrote;
+            coppice_still_reading(client);
+        } else if (errno == EAGAIN) {
+            poll(&(struct pollfd){.fd = STDOUT_FILENO, .events = POLLOUT}, 1, -1);
+        } else if (errno != EINTR) {
+            return false;
+        }
+    }
+    pending->size = 0;
+    return true;
+}

@@ -1,0 +1,15 @@
+/* Standard output of `sub`. While a write waits for a slow reader, the agent hears of each bit of
+ * progress, so that it can tell slow from stalled. */
+#pragma once
+
+#include <coppice/client.h>
+
+#include "base/buffer.h"
+
+/* Installs the signal handlers. With `finish_on_signal`, SIGINT and SIGTERM only set
+ * output_signal(), so that the caller can save its place; a second one ends the process. */
+void output_prepare(bool finish_on_signal);
+/* The signal that asked the process to end, or 0. */
+int output_signal(void);
+/* Writes and empties the buffer. Fails with errno set. */
+bool output_write(struct buffer *pending, struct coppice_client *client);

@@ -1,0 +1,8 @@
+"""Real agents on loopback or in network namespaces: for the demo, system tests and benchmarks."""
+from lab.agent import Agent, Client
+from lab.cluster import Cluster, check_tree, edges_of
+from lab.network import Host, Network, can_make_networks
+from lab.processes import BIN, wait_for
+
+__all__ = ["Agent", "BIN", "Client", "Cluster", "Host", "Network", "can_make_networks",
+           "check_tree", "edges_of", "wait_for"]

@@ -1,0 +1,45 @@
+"""Where the programs are, and starting, awaiting and ending processes."""
+import ctypes
+import os
+import pathlib
+import signal
+import subprocess
+import time
+from typing import Any, Callable, Optional, Sequence, TypeVar, Union
+
+ROOT = pathlib.Path(__file__).resolve().parents[2]
+BIN = pathlib.Path(os.environ.get("COPPICE_BUILD", ROOT / "build")).resolve() / "bin"
+PATIENCE = 60.0
+PR_SET_PDEATHSIG = 1
+LIBC = ctypes.CDLL(None)
+
+T = TypeVar("T")
+Word = Union[str, int, float, pathlib.Path]
+
+
+def wait_for(condition: Callable[[], Optional[T]], what: str = "", seconds: float = PATIENCE) -> T:
+    """Returns the condition's first true value."""
+    deadline, pause = time.monotonic() + seconds, 0.005
+    while not (value := condition()):
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"waited {seconds:g} s for {what or condition}")
+        time.sleep(pause)
+        pause = min(1.5 * pause, 0.1)
+    return value
+
+
+def spawn(command: Sequence[Word], **options: Any) -> "subprocess.Popen[bytes]":
+    """Starts a process that the kernel ends if the calling thread does."""
+    return subprocess.Popen([str(word) for word in command], **options,
+                            preexec_fn=lambda: LIBC.prctl(PR_SET_PDEATHSIG, signal.SIGKILL))
+
+
+def end(process: "subprocess.Popen[bytes]") -> None:
+    process.kill()
+    process.wait()
+    for pipe in (process.stdin, process.stdout):
+        try:
+            if pipe:
+                pipe.close()
+        except BrokenPipeError:
+            pass
