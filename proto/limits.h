@@ -25,6 +25,8 @@ enum {
     OLDEST_PROTOCOL_VERSION = 1,
 
     DEFAULT_PORT = 7950,
+    BRIDGE_SOURCE_PORT =
+        7949, /* every bridge sends from it, and none takes in what comes from it */
 };
 
 #define DEFAULT_CONTROL_SOCKET "/run/coppice/control.sock"

@@ -79,7 +79,7 @@ static int open_twin(const struct udp_socket *first)
     struct socket_address bound = {.size = sizeof bound.ipv6};
     if (getsockname(first->fd, &bound.any, &bound.size) != 0)
         return -1;
-    int fd = socket(bound.any.sa_family, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    int fd = udp_open_descriptor(first->is_ipv6 ? ADDRESS_IPV6 : ADDRESS_IPV4);
     if (fd < 0)
         return -1;
     if ((!first->is_ipv6 || socket_set_option(fd, IPPROTO_IPV6, IPV6_V6ONLY, 0)) &&

@@ -20,8 +20,23 @@ enum {
 };
 
 struct control_room {
-    _Alignas(struct cmsghdr) uint8_t bytes[2 * CMSG_SPACE(sizeof(int))];
+    _Alignas(struct cmsghdr) uint8_t bytes[CMSG_SPACE(sizeof(int))];
 };
+
+int udp_open_descriptor(enum address_family family)
+{
+    return socket(family == ADDRESS_IPV6 ? AF_INET6 : AF_INET,
+                  SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+}
+
+bool udp_join_group(int fd, const struct address *group, unsigned interface)
+{
+    struct socket_address address = socket_address_from(group);
+    struct group_req request = {.gr_interface = interface};
+    memcpy(&request.gr_group, &address.any, address.size);
+    return setsockopt(fd, group->family == ADDRESS_IPV6 ? IPPROTO_IPV6 : IPPROTO_IP,
+                      MCAST_JOIN_GROUP, &request, sizeof request) == 0;
+}
 
 /* With CAP_NET_ADMIN the system's cap on buffers does not apply. */
 static void ask_for_buffer(int fd, int forced_option, int option, int bytes)
@@ -168,25 +183,22 @@ struct udp_inbox *udp_inbox_new(void)
     return inbox;
 }
 
-static void read_controls(struct msghdr *message, int *packet_size, int *hop_limit)
+/* The size of the packets in a run, or 0 if the message is one packet. */
+static int run_packet_size(struct msghdr *message)
 {
-    for (struct cmsghdr *at = CMSG_FIRSTHDR(message); at; at = CMSG_NXTHDR(message, at)) {
-        if (at->cmsg_level == SOL_UDP && at->cmsg_type == UDP_GRO)
-            memcpy(packet_size, CMSG_DATA(at), sizeof *packet_size);
-        else if ((at->cmsg_level == IPPROTO_IP && at->cmsg_type == IP_TTL) ||
-                 (at->cmsg_level == IPPROTO_IPV6 && at->cmsg_type == IPV6_HOPLIMIT))
-            memcpy(hop_limit, CMSG_DATA(at), sizeof *hop_limit);
-    }
+    int size = 0;
+    const struct cmsghdr *control = CMSG_FIRSTHDR(message);
+    if (control && control->cmsg_level == SOL_UDP && control->cmsg_type == UDP_GRO)
+        memcpy(&size, CMSG_DATA(control), sizeof size);
+    return size;
 }
 
 /* Returns how many packets the message held. */
 static size_t hand_over(struct mmsghdr *message, udp_arrival_handler *handler, void *context)
 {
     struct udp_arrival arrival = {.from = socket_address_to(message->msg_hdr.msg_name),
-                                  .hop_limit = -1,
                                   .bytes = message->msg_hdr.msg_iov->iov_base};
-    int packet_size = 0;
-    read_controls(&message->msg_hdr, &packet_size, &arrival.hop_limit);
+    int packet_size = run_packet_size(&message->msg_hdr);
     size_t rest = message->msg_len, packets = 0;
     do {
         arrival.size = packet_size > 0 ? MIN(rest, (size_t)packet_size) : rest;

@@ -12,6 +12,11 @@ struct udp_socket {
     bool segments; /* the kernel cuts one buffer into packets */
 };
 
+/* Non-blocking and not yet bound, or -1 with errno set. */
+int udp_open_descriptor(enum address_family family);
+/* On the interface with that index, or with 0, on the kernel's choice. Fails with errno set. */
+bool udp_join_group(int fd, const struct address *group, unsigned interface);
+
 /* Takes a non-blocking descriptor, which stays the caller's to close, and asks for buffers that
  * ride out a pause of this process. */
 void udp_socket_init(struct udp_socket *socket, int fd);
@@ -35,7 +40,6 @@ size_t udp_socket_send(struct udp_socket *socket, const struct address *to,
 
 struct udp_arrival {
     struct address from;
-    int hop_limit;  /* as it arrived, if the socket asked for that; otherwise -1 */
     uint8_t *bytes; /* may be changed in place */
     size_t size;
 };

@@ -1,0 +1,130 @@
+#include "agent/local/bridge/spout.h"
+
+#include <errno.h>
+#include <linux/filter.h>
+#include <unistd.h>
+
+#include "agent/io/sockets.h"
+
+enum {
+    BATCH_BYTES = 64 * KIB,
+    MOST_RUNS = 64
+};
+
+struct spout {
+    struct bridge_site *site;
+    struct bridge_end end;
+    struct udp_socket socket;
+    struct datagram_listener *listener;
+    struct timer flush;
+    int last_failure;
+
+    size_t datagrams, size, run_count;
+    struct udp_run runs[MOST_RUNS];
+    uint8_t batch[BATCH_BYTES];
+};
+
+static void flush(void *context)
+{
+    struct spout *spout = context;
+    size_t sent =
+        udp_socket_send(&spout->socket, &spout->end.address, spout->runs, spout->run_count);
+    if (sent < spout->datagrams && errno != spout->last_failure) {
+        spout->last_failure = errno;
+        log_write(&spout->site->agent->env->log, LEVEL_WARNING,
+                  "a bridge is dropping datagrams for %s: %s%s",
+                  address_format(&spout->end.address).text,
+                  errno == EAGAIN ? "the network is too slow for them" : strerror(errno),
+                  errno == ENETUNREACH ? "; add a route, or say which 'interface' to use" : "");
+    }
+    spout->site->sent += sent;
+    spout->site->refused += spout->datagrams - sent;
+    spout->datagrams = spout->size = spout->run_count = 0;
+}
+
+/* Whether the datagram at hand was taken in where this would send it, and so is there already. */
+static bool would_echo(const struct spout *spout)
+{
+    const struct bridge_end *from = spout->site->taking_from, *to = &spout->end;
+    return from && address_equal(&from->address, &to->address) &&
+           (from->interface == to->interface || !from->interface || !to->interface);
+}
+
+static bool add(void *context, UNUSED const struct tree_node *origin, const uint8_t *bytes,
+                size_t size)
+{
+    struct spout *spout = context;
+    if (would_echo(spout))
+        return true;
+    if (spout->size + size > BATCH_BYTES || spout->run_count == MOST_RUNS)
+        flush(spout);
+    uint8_t *room = spout->batch + spout->size;
+    if (size == 0 || spout->run_count == 0 || spout->runs[spout->run_count - 1].packet_size != size)
+        spout->runs[spout->run_count++] = (struct udp_run){room, 0, size};
+    if (size)
+        memcpy(room, bytes, size);
+    spout->runs[spout->run_count - 1].size += size;
+    spout->size += size;
+    spout->datagrams++;
+    timer_within(&spout->flush, 0);
+    return true;
+}
+
+static bool aim(int fd, const struct bridge_end *end, uint8_t ttl)
+{
+    bool is_ipv6 = end->address.family == ADDRESS_IPV6;
+    if (end->interface && !socket_set_option(fd, SOL_SOCKET, SO_BINDTOIFINDEX, (int)end->interface))
+        return false;
+    if (is_ipv6)
+        return socket_set_option(fd, IPPROTO_IPV6, IPV6_V6ONLY, 1) &&
+               socket_set_option(fd, IPPROTO_IPV6, IPV6_MULTICAST_HOPS, ttl);
+    /* Routers may fragment, so that large datagrams need no ICMP. */
+    return socket_set_option(fd, IPPROTO_IP, IP_MULTICAST_TTL, ttl) &&
+           socket_set_option(fd, IPPROTO_IP, IP_MTU_DISCOVER, IP_PMTUDISC_DONT);
+}
+
+/* All spouts of all agents on the host share the port, and none receives on it. */
+static bool bind_source_port(int fd, uint16_t family)
+{
+    struct sock_filter drop = BPF_STMT(BPF_RET | BPF_K, 0);
+    struct sock_fprog program = {1, &drop};
+    setsockopt(fd, SOL_SOCKET, SO_ATTACH_FILTER, &program, sizeof program);
+    struct socket_address source =
+        socket_address_from(&(struct address){.family = family, .port = BRIDGE_SOURCE_PORT});
+    return socket_set_option(fd, SOL_SOCKET, SO_REUSEADDR, 1) &&
+           bind(fd, &source.any, source.size) == 0;
+}
+
+struct spout *spout_open(struct bridge_site *site, const struct bridge_end *end,
+                         const struct config_bridge *bridge, struct error *error)
+{
+    int fd = udp_open_descriptor(end->address.family);
+    if (fd < 0 || !aim(fd, end, bridge->ttl) || !bind_source_port(fd, end->address.family)) {
+        error_set(error, "cannot send to %s from UDP port %d, as every bridge does: %s",
+                  address_format(&end->address).text, BRIDGE_SOURCE_PORT, strerror(errno));
+        if (fd >= 0)
+            close(fd);
+        return NULL;
+    }
+    struct spout *spout = memory_new(1, sizeof *spout);
+    spout->site = site;
+    spout->end = *end;
+    udp_socket_init(&spout->socket, fd);
+    timer_init(&spout->flush, &site->agent->env->timers, flush, spout);
+    spout->listener =
+        datagram_listener_open(site->agent->core->datagrams, bridge->group, add, spout, error);
+    if (spout->listener)
+        return spout;
+    spout_close(spout);
+    return NULL;
+}
+
+void spout_close(struct spout *spout)
+{
+    if (spout->listener)
+        datagram_listener_close(spout->listener);
+    flush(spout);
+    timer_stop(&spout->flush);
+    close(spout->socket.fd);
+    free(spout);
+}

@@ -1,0 +1,187 @@
+#include "agent/local/multicast/device.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <net/if.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
+
+#include <linux/if_tun.h>
+#include <linux/ip.h>
+
+#include "agent/local/multicast/netlink.h"
+#include "base/text.h"
+
+#define TUN_PATH "/dev/net/tun"
+
+enum {
+    QUEUE_PACKETS = 4096,
+    OFFLOAD_UDP_SEGMENTS = 0x20 | 0x40, /* TUN_F_USO4 and TUN_F_USO6, of Linux 6.2 */
+    FILTER_OFF = 0,
+    FILTER_LOOSE = 2,
+    BEST_IPV4_METRIC = 0,
+    BEST_IPV6_METRIC = 1,
+    KERNEL_IPV6_METRIC = 256,
+    LAST_RESORT_METRIC = 65535
+};
+
+/* The dummy address of RFC 7600. Even a loose rp_filter drops all on a device without one. */
+static const struct address DUMMY_ADDRESS = {.family = ADDRESS_IPV4, .bytes = {192, 0, 0, 8}};
+
+static bool explain_open(struct error *error)
+{
+    const char *mend = errno == ENOENT || errno == ENODEV
+                           ? "load the module tun, or pass the device into the container"
+                           : "allow the agent's user to read and write it";
+    return error_set(error, "cannot open " TUN_PATH ": %s; %s", strerror(errno), mend);
+}
+
+static bool explain(const struct device *device, const char *action, struct error *error)
+{
+    const char *mend = errno == EPERM   ? "; the agent needs the capability CAP_NET_ADMIN"
+                       : errno == EBUSY ? "; another program uses it, so choose another 'interface'"
+                                        : "";
+    return error_set(error, "cannot %s %s: %s%s", action, device->name, strerror(errno), mend);
+}
+
+static bool attach(struct device *device, struct error *error)
+{
+    struct ifreq request = {.ifr_flags = IFF_TUN | IFF_NO_PI | IFF_VNET_HDR};
+    text_copy(request.ifr_name, sizeof request.ifr_name, device->name);
+    if (ioctl(device->fd, TUNSETIFF, &request) != 0 ||
+        ioctl(device->fd, TUNGETIFF, &request) != 0) {
+        if (errno != EINVAL)
+            return explain(device, "make the device", error);
+        return error_set(error, "%s is not a plain TUN device; choose another 'interface'",
+                         device->name);
+    }
+    device->is_persistent = request.ifr_flags & IFF_PERSIST;
+    device->index = if_nametoindex(request.ifr_name);
+    /* The offload is only tried: writes need none, and reads are simpler without. */
+    device->takes_runs = ioctl(device->fd, TUNSETOFFLOAD, TUN_F_CSUM | OFFLOAD_UDP_SEGMENTS) == 0;
+    ioctl(device->fd, TUNSETOFFLOAD, 0);
+    return true;
+}
+
+/* Packets keep their sender's address, whose route is not through this device. The kernel goes by
+ * the higher of the device's rp_filter and the common one, so off needs both, but loose beats
+ * strict.
+ */
+static bool relax_filter(struct device *device)
+{
+    uint32_t common = FILTER_LOOSE;
+    netlink_get_common_filter(&common);
+    if (common != FILTER_OFF && device->common_filter == FILTER_OFF) {
+        log_write(device->log, LEVEL_INFO,
+                  "%s: rp_filter drops IPv4 multicast from senders that this host has no route to, "
+                  "not even a default one. To take those too: sysctl net.ipv4.conf.all.rp_filter=0",
+                  device->name);
+    }
+    device->common_filter = common;
+    return netlink_set_ipv4(device->index, IPV4_DEVCONF_RP_FILTER,
+                            common == FILTER_OFF ? FILTER_OFF : FILTER_LOOSE);
+}
+
+/* udev, for one, applies the system's defaults to a device just after it has appeared. */
+static void settings_changed(void *context, UNUSED short events)
+{
+    struct device *device = context;
+    char news;
+    while (read(device->settings.fd, &news, sizeof news) > 0)
+        continue;
+    relax_filter(device);
+}
+
+/* The kernel gives every device a route for all IPv6 multicast. This one's must not attract what is
+ * outside the ranges, and cannot go, since queries need it to come in. */
+static void demote_ipv6_route(const struct device *device)
+{
+    static const struct config_range ALL = {{.family = ADDRESS_IPV6, .bytes = {0xff}}, 8};
+    if (netlink_change_route(true, device->index, &ALL, LAST_RESORT_METRIC))
+        netlink_change_route(false, device->index, &ALL, KERNEL_IPV6_METRIC);
+}
+
+static bool configure(struct device *device, struct error *error)
+{
+    /* Two sites may use the same private address, so a sender's may be this host's too. */
+    if (!netlink_raise_device(device->index, DEVICE_MTU, QUEUE_PACKETS) ||
+        !netlink_change_address(true, device->index, &DUMMY_ADDRESS) ||
+        !netlink_set_ipv4(device->index, IPV4_DEVCONF_ACCEPT_LOCAL, 1) || !relax_filter(device))
+        return explain(device, "set up", error);
+    demote_ipv6_route(device);
+    return true;
+}
+
+bool device_open(struct device *device, struct loop *loop, const char *name, struct error *error)
+{
+    *device = (struct device){.fd = open(TUN_PATH, O_RDWR | O_NONBLOCK | O_CLOEXEC),
+                              .log = &loop->env->log};
+    if (device->fd < 0)
+        return explain_open(error);
+    text_copy(device->name, sizeof device->name, name);
+    watch_init(&device->settings, loop, netlink_watch_ipv4_settings(), settings_changed, device);
+    if (device->settings.fd >= 0)
+        watch_set(&device->settings, EV_READ);
+    if (attach(device, error) && configure(device, error))
+        return true;
+    device_close(device);
+    return false;
+}
+
+void device_close(struct device *device)
+{
+    device_trim_routes(device, NULL);
+    if (device->is_persistent)
+        netlink_change_address(false, device->index, &DUMMY_ADDRESS);
+    free(device->routes.items);
+    watch_stop(&device->settings);
+    if (device->settings.fd >= 0)
+        close(device->settings.fd);
+    close(device->fd);
+}
+
+static bool is_among(const struct config_range *range, const struct config_range *ranges,
+                     size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        if (ranges[i].bits == range->bits && address_equal(&ranges[i].prefix, &range->prefix))
+            return true;
+    }
+    return false;
+}
+
+static bool change_route(const struct device *device, bool adds, const struct config_range *range)
+{
+    return netlink_change_route(adds, device->index, range,
+                                range->prefix.family == ADDRESS_IPV4 ? BEST_IPV4_METRIC
+                                                                     : BEST_IPV6_METRIC);
+}
+
+bool device_add_routes(struct device *device, const struct config *config, struct error *error)
+{
+    for (size_t i = 0; i < config->multicast_ranges.count; i++) {
+        const struct config_range *range = &config->multicast_ranges.items[i];
+        if (!change_route(device, true, range)) {
+            bool lacks_ipv6 = errno == EACCES || errno == EOPNOTSUPP;
+            return error_set(error, "cannot route %s/%u to %s: %s",
+                             address_format(&range->prefix).text, range->bits, device->name,
+                             lacks_ipv6 ? "IPv6 is off; enable it, or remove the range"
+                                        : strerror(errno));
+        }
+        if (!is_among(range, device->routes.items, device->routes.count))
+            ARRAY_PUSH(device->routes, *range);
+    }
+    return true;
+}
+
+void device_trim_routes(struct device *device, const struct config *config)
+{
+    for (size_t i = device->routes.count; i-- > 0;) {
+        struct config_range *route = &device->routes.items[i];
+        if (config &&
+            is_among(route, config->multicast_ranges.items, config->multicast_ranges.count))
+            continue;
+        change_route(device, false, route);
+        *route = device->routes.items[--device->routes.count];
+    }
+}

@@ -1,0 +1,29 @@
+/* The TUN device, its routes and its settings. A device that the agent made goes with the agent,
+ * however that ends. One that was there before is used, and stays. */
+#pragma once
+
+#include "agent/io/loop.h"
+
+enum {
+    DEVICE_MTU = 9000 /* few datagrams need fragments, and a full queue is still small */
+};
+
+struct device {
+    char name[INTERFACE_NAME_SIZE];
+    int fd; /* each packet follows a struct virtio_net_hdr */
+    unsigned index;
+    bool is_persistent;
+    bool is_gone;    /* someone deleted it */
+    bool takes_runs; /* one write may hold several UDP datagrams */
+    ARRAY(struct config_range) routes;
+    struct log *log;
+    struct watch settings;
+    uint32_t common_filter;
+};
+
+bool device_open(struct device *device, struct loop *loop, const char *name, struct error *error);
+void device_close(struct device *device);
+/* Adds the routes that are missing. On failure some may have been added. */
+bool device_add_routes(struct device *device, const struct config *config, struct error *error);
+/* Removes those that are not in `config`, which may be NULL. */
+void device_trim_routes(struct device *device, const struct config *config);

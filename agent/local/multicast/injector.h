@@ -1,0 +1,26 @@
+/* Writes packets into the TUN device. Where the kernel allows, a turn's UDP datagrams of one flow
+ * and one size go in one write, which it cuts up again. */
+#pragma once
+
+#include "agent/local/multicast/ip.h"
+#include "base/timers.h"
+
+struct injector {
+    int fd;
+    bool takes_runs;
+    struct timer flush;
+    uint64_t written, refused;
+
+    size_t count, size;
+    size_t header_size, payload_size; /* of the first, with UDP's header counted as header */
+    uint8_t run[MOST_DATAGRAM_BYTES]; /* the first packet, and the payloads of the rest */
+};
+
+void injector_init(struct injector *injector, struct timers *timers, int fd, bool takes_runs);
+/* Writes what waits. */
+void injector_free(struct injector *injector);
+/* `packet` is what ip_parse() made of the bytes. */
+void injector_add(struct injector *injector, const struct ip_packet *packet, const uint8_t *bytes,
+                  size_t size);
+/* At once, and past the counters. */
+bool injector_write_now(const struct injector *injector, const uint8_t *bytes, size_t size);

@@ -1,0 +1,140 @@
+#include "agent/local/multicast/querier.h"
+
+#include "base/units.h"
+
+#define QUERY_GAP_US (30 * SECOND_US)
+#define ANSWER_US (3 * MILLISECOND_US * IGMP_RESPONSE_MS)
+
+enum {
+    MOST_UNANSWERED = 3
+};
+
+struct membership {
+    struct address group;
+    void *handle;
+    unsigned unanswered;
+    bool must_answer; /* it has answered before, or has given up sources */
+};
+
+static void end_membership(struct querier *querier, struct membership *membership)
+{
+    map_remove(&querier->memberships, &membership->group, sizeof membership->group);
+    querier->events->left(querier->context, membership->handle);
+    free(membership);
+    querier->events->changed(querier->context);
+}
+
+static void query(struct querier *querier)
+{
+    struct membership *membership;
+    MAP_EACH (membership, &querier->memberships)
+        membership->unanswered++;
+    querier->is_waiting = true;
+    querier->has_refused = false;
+    timer_start(&querier->round, ANSWER_US);
+    uint8_t packet[IGMP_MOST_QUERY_BYTES];
+    querier->events->send(querier->context, packet, igmp_write_query(ADDRESS_IPV4, packet));
+    querier->events->send(querier->context, packet, igmp_write_query(ADDRESS_IPV6, packet));
+}
+
+/* Ends the memberships that have been silent too long, and says whether others still owe answers.
+ */
+static bool judge_silence(struct querier *querier)
+{
+    bool is_owed = false;
+    struct membership *membership;
+    MAP_EACH (membership, &querier->memberships) {
+        if (!membership->must_answer)
+            membership->unanswered = 0;
+        else if (membership->unanswered >= MOST_UNANSWERED)
+            end_membership(querier, membership);
+        else
+            is_owed |= membership->unanswered > 0;
+    }
+    return is_owed;
+}
+
+static void next_round(void *context)
+{
+    struct querier *querier = context;
+    if (!querier->is_waiting || judge_silence(querier)) {
+        query(querier);
+        return;
+    }
+    querier->is_waiting = false;
+    if (querier->memberships.count || querier->has_refused)
+        timer_start(&querier->round, QUERY_GAP_US);
+}
+
+void querier_init(struct querier *querier, struct timers *timers,
+                  const struct querier_events *events, void *context)
+{
+    *querier = (struct querier){.events = events, .context = context};
+    timer_init(&querier->round, timers, next_round, querier);
+}
+
+void querier_free(struct querier *querier)
+{
+    timer_stop(&querier->round);
+    struct membership *membership;
+    MAP_EACH (membership, &querier->memberships)
+        end_membership(querier, membership);
+    map_free(&querier->memberships);
+}
+
+static void begin_membership(struct querier *querier, const struct address *group)
+{
+    timer_within(&querier->round, QUERY_GAP_US);
+    void *handle = querier->events->joined(querier->context, group);
+    if (!handle) {
+        querier->has_refused = true;
+        return;
+    }
+    struct membership *membership = memory_new(1, sizeof *membership);
+    *membership = (struct membership){.group = *group, .handle = handle};
+    map_put(&querier->memberships, group, sizeof *group, membership);
+    querier->events->changed(querier->context);
+}
+
+static void ask_soon(struct querier *querier)
+{
+    querier->is_waiting = false;
+    timer_within(&querier->round, ANSWER_US);
+}
+
+void querier_hear(struct querier *querier, const struct address *group, enum igmp_news news)
+{
+    struct membership *membership = map_get(&querier->memberships, group, sizeof *group);
+    if (!membership) {
+        if (news == IGMP_LISTENS)
+            begin_membership(querier, group);
+    } else if (news == IGMP_LISTENS) {
+        membership->must_answer |= membership->unanswered > 0;
+        membership->unanswered = 0;
+    } else if (news == IGMP_LEFT) {
+        end_membership(querier, membership);
+    } else {
+        membership->must_answer = true;
+        ask_soon(querier);
+    }
+}
+
+void querier_ask(struct querier *querier)
+{
+    querier->is_waiting = false;
+    timer_start(&querier->round, 0);
+}
+
+void querier_excuse(struct querier *querier)
+{
+    struct membership *membership;
+    MAP_EACH (membership, &querier->memberships)
+        membership->unanswered = 0;
+    ask_soon(querier);
+}
+
+const struct address *querier_next(const struct querier *querier, size_t *cursor)
+{
+    const struct membership *membership = map_next(&querier->memberships, cursor);
+    return membership ? &membership->group : NULL;
+}
