@@ -6,8 +6,8 @@ static const struct {
     const char *name;
     report_maker *make;
 } reports[] = {
-    {"status", report_status},
-    {"metrics", report_metrics},
+    {"status", report_status}, {"metrics", report_metrics}, {"tree", report_tree},
+    {"groups", report_groups}, {"history", report_history}, {"why", report_why},
 };
 
 report_maker *reports_find(const char *name)

@@ -16,3 +16,7 @@ extern const struct service reports_service;
 
 report_maker report_status;
 report_maker report_metrics;
+report_maker report_tree;
+report_maker report_groups;
+report_maker report_history;
+report_maker report_why;

@@ -1,6 +1,7 @@
 #include "agent/local/services.h"
 
 #include "agent/io/driver.h"
+#include "agent/local/changes.h"
 #include "agent/local/control.h"
 #include "agent/local/publish.h"
 #include "agent/local/reload.h"
@@ -8,10 +9,7 @@
 #include "agent/local/subscribe.h"
 
 static const struct service *const all[] = {
-    &reports_service,
-    &reload_service,
-    &publish_service,
-    &subscribe_service,
+    &reports_service, &reload_service, &changes_service, &publish_service, &subscribe_service,
 };
 
 struct services {

@@ -55,8 +55,10 @@ static void add_links(struct network *network, uint32_t u)
         if (v == NO_NODE || (v <= u && record_find_link(hosts[v].record, record->tag)) ||
             record_pair_cost(record, hosts[v].record, &pair) != PAIR_WORKS)
             continue;
+        /* A configured cost replaces the round trip altogether, as it does for `coppice solve`. */
+        int64_t delay_us = pair.configured ? pair.cost / 2 : pair.delay_us;
         ARRAY_PUSH(network->links,
-                   (struct network_link){MIN(u, v), MAX(u, v), pair.cost, pair.delay_us});
+                   (struct network_link){MIN(u, v), MAX(u, v), pair.cost, delay_us});
         hosts[u].cheapest_cost = MIN(hosts[u].cheapest_cost, pair.cost);
         hosts[v].cheapest_cost = MIN(hosts[v].cheapest_cost, pair.cost);
     }

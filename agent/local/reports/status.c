@@ -11,10 +11,16 @@ static json_t *neighbours(const struct agent *agent)
     return names;
 }
 
+static void add_warning(void *texts, const char *text)
+{
+    json_array_append_new(texts, json_string(text));
+}
+
 /* What an operator should know and mend, each as a sentence. */
-static json_t *warnings(UNUSED const struct agent *agent)
+static json_t *warnings(const struct agent *agent)
 {
     json_t *texts = json_array();
+    planner_warn(agent->core->planner, add_warning, texts);
     return texts;
 }
 

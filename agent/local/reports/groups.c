@@ -1,0 +1,78 @@
+/* Every group with its members. */
+#include "agent/local/plan_json.h"
+#include "agent/local/reports.h"
+
+enum {
+    /* In all the lists together, so that the answer fits a frame. A group may always name a few. */
+    MOST_NAMES = 12000,
+    LEAST_NAMES_PER_GROUP = 4,
+};
+
+struct roster {
+    json_t *group;
+    size_t room;
+    json_int_t member_count, relay_count;
+};
+
+static void list(struct roster *roster, const char *key, bool belongs, const char *name)
+{
+    if (!belongs)
+        return;
+    if (roster->room == 0) {
+        json_object_set_new(roster->group, "abridged", json_true());
+        return;
+    }
+    roster->room--;
+    json_array_append_new(json_object_get(roster->group, key), json_string(name));
+}
+
+static int compare_names(const void *a, const void *b)
+{
+    return strverscmp((*(const struct tree_node *const *)a)->name,
+                      (*(const struct tree_node *const *)b)->name);
+}
+
+static void list_hosts(struct roster *roster, const struct plan_entry *entry)
+{
+    const struct tree *tree = entry->tree;
+    uint32_t count = tree->node_count + entry->unattached_count;
+    const struct tree_node **nodes = memory_new(count, sizeof *nodes);
+    for (uint32_t i = 0; i < count; i++)
+        nodes[i] =
+            i < tree->node_count ? &tree->nodes[i] : &entry->unattached[i - tree->node_count];
+    qsort(nodes, count, sizeof *nodes, compare_names);
+    for (uint32_t i = 0; i < count; i++) {
+        const struct tree_node *node = nodes[i];
+        roster->member_count += node->roles != 0;
+        roster->relay_count += node->roles == 0;
+        list(roster, node->roles ? "members" : "relays", true, node->name);
+        list(roster, "publishers", node->roles & ROLE_PUBLISHER, node->name);
+        list(roster, "subscribers", node->roles & (ROLE_SUBSCRIBER | ROLE_LISTENER | ROLE_FILES),
+             node->name);
+        list(roster, "unattached", tree_find(tree, &node->boot) == NO_NODE, node->name);
+    }
+    free(nodes);
+}
+
+json_t *report_groups(struct agent *agent, UNUSED const json_t *request, UNUSED struct error *error)
+{
+    const struct plan *plan = planner_plan(agent->core->planner);
+    json_t *groups = json_array();
+    size_t spare = MOST_NAMES;
+    for (size_t i = 0; plan && i < plan->entries.count; i++) {
+        const struct plan_entry *entry = plan->entries.items[i];
+        struct roster roster = {.room = spare + LEAST_NAMES_PER_GROUP};
+        roster.group = json_pack("{s:s,s:I,s:s,s:o,s:o,s:[],s:[],s:[],s:[],s:[]}", "name",
+                                 entry->tree->group, "epoch", (json_int_t)entry->tree->epoch,
+                                 "optimize", entry->for_latency ? "latency" : "cost", "cost",
+                                 plan_json_cost(tree_cost(entry->tree)), "lower_bound",
+                                 plan_json_cost(entry->lower_bound), "members", "publishers",
+                                 "subscribers", "relays", "unattached");
+        list_hosts(&roster, entry);
+        json_object_set_new(roster.group, "member_count", json_integer(roster.member_count));
+        json_object_set_new(roster.group, "relay_count", json_integer(roster.relay_count));
+        json_array_append_new(groups, roster.group);
+        spare = MIN(spare, roster.room);
+    }
+    return json_pack("{s:o}", "groups", groups);
+}

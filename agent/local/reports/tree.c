@@ -1,0 +1,51 @@
+/* A group's tree from the newest plan, whether or not this host is on it. */
+#include "agent/local/plan_json.h"
+#include "agent/local/reports.h"
+
+struct path {
+    uint32_t hops;
+    int64_t delay_us;
+};
+
+/* Parents come before their children. A delay is the round trip from the root, like a cost. */
+static void add_nodes(const struct tree *tree, json_t *nodes, json_t *edges)
+{
+    uint32_t *order = tree_leaves_first(tree), *degrees = tree_degrees(tree);
+    struct path *paths = memory_new(tree->node_count, sizeof *paths);
+    for (uint32_t i = tree->node_count; i-- > 0;) {
+        const struct tree_node *node = &tree->nodes[order[i]];
+        struct path *path = &paths[order[i]];
+        if (node->parent != NO_NODE) {
+            struct path above = paths[node->parent];
+            *path = (struct path){above.hops + 1, above.delay_us + 2 * node->delay_us};
+            json_array_append_new(edges, plan_json_edge(tree, order[i]));
+        }
+        json_array_append_new(nodes, json_pack("{s:s,s:i,s:I,s:b,s:i,s:o}", "name", node->name,
+                                               "degree", (int)degrees[order[i]], "max_degree",
+                                               (json_int_t)node->max_degree, "member",
+                                               node->roles != 0, "hops", (int)path->hops, "delay",
+                                               plan_json_cost(path->delay_us)));
+    }
+    free(paths);
+    free(degrees);
+    free(order);
+}
+
+json_t *report_tree(struct agent *agent, const json_t *request, struct error *error)
+{
+    const struct plan_entry *entry = plan_json_entry(agent, request, error);
+    if (!entry)
+        return NULL;
+    const struct tree *tree = entry->tree;
+    json_t *nodes = json_array(), *edges = json_array(), *unattached = json_array();
+    add_nodes(tree, nodes, edges);
+    for (uint32_t i = 0; i < entry->unattached_count; i++)
+        json_array_append_new(unattached, json_string(entry->unattached[i].name));
+    return json_pack(
+        "{s:s,s:I,s:s,s:o,s:o,s:s,s:s,s:o,s:o,s:o,s:s*}", "group", tree->group, "epoch",
+        (json_int_t)tree->epoch, "coordinator", planner_plan(agent->core->planner)->coordinator,
+        "cost", plan_json_cost(tree_cost(tree)), "lower_bound", plan_json_cost(entry->lower_bound),
+        "optimize", entry->for_latency ? "latency" : "cost", "root",
+        tree->nodes[tree_root(tree)].name, "nodes", nodes, "edges", edges, "unattached", unattached,
+        "obstacle", entry->unattached_count ? entry->obstacle : NULL);
+}

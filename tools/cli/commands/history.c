@@ -1,0 +1,26 @@
+#include "tools/cli/trees.h"
+
+static void print(const json_t *report)
+{
+    const json_t *change;
+    size_t index;
+    json_array_foreach (json_object_get(report, "history"), index, change)
+        trees_print_change(change);
+}
+
+static enum exit_code run(const struct invocation *invocation)
+{
+    json_t *request = trees_request(invocation, 0);
+    return request ? report_show(invocation, "history", request, print) : EXIT_BAD_INPUT;
+}
+
+const struct command command_history = {
+    .name = "history",
+    .arguments = "[GROUP]",
+    .summary = "Show the recent tree changes, oldest first",
+    .details = "Without GROUP it shows those of every group. An agent remembers the last 1,024\n"
+               "that it has seen since it started.",
+    .most_arguments = 1,
+    .options = {JSON_OPTION},
+    .run = run,
+};

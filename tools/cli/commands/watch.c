@@ -1,0 +1,18 @@
+#include "tools/cli/trees.h"
+
+static enum exit_code run(const struct invocation *invocation)
+{
+    json_t *request = trees_request(invocation, 0);
+    return request ? report_follow(invocation, "watch", request, trees_print_change)
+                   : EXIT_BAD_INPUT;
+}
+
+const struct command command_watch = {
+    .name = "watch",
+    .arguments = "[GROUP]",
+    .summary = "Show tree changes as they happen, each with its reason",
+    .details = "Without GROUP it shows those of every group. It runs until it is interrupted.",
+    .most_arguments = 1,
+    .options = {{"json", NULL, "print one JSON object a line"}},
+    .run = run,
+};

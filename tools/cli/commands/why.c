@@ -1,0 +1,36 @@
+#include <stdio.h>
+
+#include "proto/names.h"
+#include "tools/cli/trees.h"
+
+static void print(const json_t *report)
+{
+    const json_t *sentence;
+    size_t index;
+    json_array_foreach (json_object_get(report, "explanation"), index, sentence)
+        printf("%s%s\n", index ? "  " : "", json_string_value(sentence));
+}
+
+static enum exit_code run(const struct invocation *invocation)
+{
+    struct error error;
+    if (!name_check_host(invocation->arguments[0], &error))
+        return complain(EXIT_BAD_INPUT, "%s", error.text);
+    json_t *request = trees_request(invocation, 1);
+    if (!request)
+        return EXIT_BAD_INPUT;
+    json_object_set_new(request, "host", json_string(invocation->arguments[0]));
+    return report_show(invocation, "why", request, print);
+}
+
+const struct command command_why = {
+    .name = "why",
+    .arguments = "HOST [GROUP]",
+    .summary = "Explain why a host hangs where it does, or is left out",
+    .details = "Shows its place, its cheapest other links with what rules each out, and whose\n"
+               "max_degree is most worth raising. Any agent answers for any host.",
+    .least_arguments = 1,
+    .most_arguments = 2,
+    .options = {JSON_OPTION},
+    .run = run,
+};
