@@ -32,7 +32,7 @@ enum {
 struct coordinator {
     struct env *env;
     struct gossip *gossip;
-    struct spread *spread;
+    struct courier *courier;
     struct election *election;
     const struct doubts *doubts;
 
@@ -84,7 +84,7 @@ static void publish(struct coordinator *coordinator, struct plan *plan)
     text_copy(plan->coordinator, sizeof plan->coordinator,
               hosts_self(coordinator->gossip)->record->name);
     coordinator->epoch = plan->epoch;
-    spread_publish(coordinator->spread, plan);
+    courier_publish(coordinator->courier, plan);
     plan_release(plan);
     if ((coordinator->epoch + 1) % PLANS_PER_TERM == 0)
         election_note_term(coordinator->election, coordinator->election->term);
@@ -105,7 +105,7 @@ static void log_trouble(const struct coordinator *coordinator, const struct roun
 
 static void look_ahead(struct coordinator *coordinator, const struct round *round)
 {
-    const struct plan *plan = spread_plan(coordinator->spread);
+    const struct plan *plan = courier_plan(coordinator->courier);
     bool settling;
     coordinator->incomplete = round->demands.awaits_links;
     if (round->demands.awaits_links)
@@ -141,7 +141,7 @@ static void conclude(struct coordinator *coordinator, struct round *round)
 static bool may_plan(const struct coordinator *coordinator)
 {
     return coordinator->election->term && (coordinator->epoch + 1) % PLANS_PER_TERM != 0 &&
-           coordinator->epoch >= plan_epoch(spread_plan(coordinator->spread));
+           coordinator->epoch >= plan_epoch(courier_plan(coordinator->courier));
 }
 
 static void finish(struct job *job)
@@ -153,7 +153,7 @@ static void finish(struct job *job)
     coordinator->round = NULL;
     coordinator->rested_us = env_now_us(coordinator->env);
     if (!stopping && !coordinator->outdated && may_plan(coordinator) &&
-        round->base == spread_plan(coordinator->spread)) {
+        round->base == courier_plan(coordinator->courier)) {
         conclude(coordinator, round);
     } else {
         coordinator->settling |= round->order.settling;
@@ -170,7 +170,7 @@ static void finish(struct job *job)
 static void begin(struct coordinator *coordinator, bool improves)
 {
     struct env *env = coordinator->env;
-    struct plan *base = spread_plan(coordinator->spread);
+    struct plan *base = courier_plan(coordinator->courier);
     int64_t inherit_left_us = coordinator->seated_us + INHERIT_US - env_now_us(env);
     if (!may_plan(coordinator))
         return;
@@ -296,12 +296,12 @@ void coordinator_note_term(struct coordinator *coordinator)
     timer_within(&coordinator->repair, GATHER_US);
 }
 
-struct coordinator *coordinator_new(struct env *env, struct gossip *gossip, struct spread *spread,
+struct coordinator *coordinator_new(struct env *env, struct gossip *gossip, struct courier *courier,
                                     struct election *election, const struct doubts *doubts)
 {
     struct coordinator *coordinator = memory_new(1, sizeof *coordinator);
     *coordinator = (struct coordinator){
-        .env = env, .gossip = gossip, .spread = spread, .election = election, .doubts = doubts};
+        .env = env, .gossip = gossip, .courier = courier, .election = election, .doubts = doubts};
     timer_init(&coordinator->repair, &env->timers, repair, coordinator);
     timer_init(&coordinator->review, &env->timers, review, coordinator);
     return coordinator;

@@ -2,12 +2,12 @@
  * one, which is idle while another host has the seat. */
 #pragma once
 
+#include "agent/plan/courier.h"
 #include "agent/plan/election.h"
-#include "agent/plan/spread.h"
 
 struct coordinator;
 
-struct coordinator *coordinator_new(struct env *env, struct gossip *gossip, struct spread *spread,
+struct coordinator *coordinator_new(struct env *env, struct gossip *gossip, struct courier *courier,
                                     struct election *election, const struct doubts *doubts);
 /* After the driver has ended its jobs. */
 void coordinator_free(struct coordinator *coordinator);

@@ -1,10 +1,10 @@
 /* The planner's side of the forwarding tables. */
 #pragma once
 
-#include "agent/plan/holds.h"
+#include "agent/plan/needs.h"
 #include "agent/plan/plan.h"
 
-struct tables *tables_new(struct env *env, struct holds *holds);
+struct tables *tables_new(struct env *env, struct needs *needs);
 /* Calls no listener. */
 void tables_free(struct tables *tables);
 /* Begins to install this host's part of the plan. A host that is `leaving` keeps the tables of

@@ -1,5 +1,5 @@
 /* Wires the parts together. Gossip feeds the doubts, the election and the coordinator; the
- * coordinator's plans, or a peer's, go through the spread; and each one adopted becomes tables. */
+ * coordinator's plans, or a peer's, go through the courier; and each one adopted becomes tables. */
 #include "agent/plan/planner.h"
 
 #include <inttypes.h>
@@ -19,10 +19,10 @@ enum {
 struct planner {
     struct env *env;
     struct gossip *gossip;
-    struct holds holds;
+    struct needs needs;
     struct doubts doubts;
     struct election election;
-    struct spread *spread;
+    struct courier *courier;
     struct tables *tables;
     struct coordinator *coordinator;
 
@@ -89,7 +89,7 @@ static void on_heard(void *context, uint64_t epoch)
 static void on_host_change(void *context, const struct host_change *change)
 {
     struct planner *planner = context;
-    doubts_note(&planner->doubts, change, spread_plan(planner->spread));
+    doubts_note(&planner->doubts, change, courier_plan(planner->courier));
     election_note(&planner->election, change);
     coordinator_note(planner->coordinator, change);
 }
@@ -113,12 +113,12 @@ static void on_link_up(void *context, UNUSED struct link *link)
 
 static void on_link_down(void *context, struct link *link, UNUSED enum link_end end)
 {
-    spread_link_down(((struct planner *)context)->spread, link);
+    courier_link_down(((struct planner *)context)->courier, link);
 }
 
 static void on_link_room(void *context, struct link *link)
 {
-    spread_link_room(((struct planner *)context)->spread, link);
+    courier_link_room(((struct planner *)context)->courier, link);
 }
 
 static void on_dial_failed(void *context, const struct boot_id *boot,
@@ -131,20 +131,20 @@ static void on_dial_failed(void *context, const struct boot_id *boot,
 
 struct planner *planner_new(struct env *env, struct links *links, struct gossip *gossip)
 {
-    static const struct spread_listener spread_listener = {on_adopted, on_heard};
+    static const struct courier_listener courier_listener = {on_adopted, on_heard};
     static const struct link_listener link_listener = {on_link_up, on_link_down, on_dial_failed,
                                                        on_link_room};
     struct planner *planner = memory_new(1, sizeof *planner);
     planner->env = env;
     planner->gossip = gossip;
-    planner->holds.links = links;
+    planner->needs.links = links;
     planner->released_us = env_now_us(env);
     doubts_init(&planner->doubts, env, gossip, on_doubts, planner);
     election_init(&planner->election, env, gossip, &planner->doubts, on_term, planner);
-    planner->spread = spread_new(env, gossip, &planner->holds, &spread_listener, planner);
-    planner->tables = tables_new(env, &planner->holds);
+    planner->courier = courier_new(env, gossip, &planner->needs, &courier_listener, planner);
+    planner->tables = tables_new(env, &planner->needs);
     planner->coordinator =
-        coordinator_new(env, gossip, planner->spread, &planner->election, &planner->doubts);
+        coordinator_new(env, gossip, planner->courier, &planner->election, &planner->doubts);
     links_listen(links, LINK_USER_PLAN, &link_listener, planner);
     hosts_listen(gossip, LINK_USER_PLAN, on_host_change, planner);
     return planner;
@@ -154,10 +154,10 @@ void planner_free(struct planner *planner)
 {
     coordinator_free(planner->coordinator);
     tables_free(planner->tables);
-    spread_free(planner->spread);
+    courier_free(planner->courier);
     election_free(&planner->election);
     doubts_free(&planner->doubts);
-    holds_free(&planner->holds);
+    needs_free(&planner->needs);
     free(planner);
 }
 
@@ -168,7 +168,7 @@ struct tables *planner_tables(struct planner *planner)
 
 const struct plan *planner_plan(const struct planner *planner)
 {
-    return spread_plan(planner->spread);
+    return courier_plan(planner->courier);
 }
 
 const char *planner_coordinator(const struct planner *planner)
@@ -208,7 +208,7 @@ bool planner_has_handed_over(const struct planner *planner)
         return true;
     int64_t rtt_us = 0;
     struct link *link;
-    for (size_t cursor = 0; (link = links_next(planner->holds.links, &cursor));)
+    for (size_t cursor = 0; (link = links_next(planner->needs.links, &cursor));)
         rtt_us = MAX(rtt_us, link_peer(link)->rtt_us);
     return planner->released_us <=
            env_now_us(planner->env) - LINGER_US - LINGER_ROUND_TRIPS * rtt_us;

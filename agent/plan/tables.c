@@ -22,7 +22,7 @@ struct slot {
 
 struct tables {
     struct env *env;
-    struct holds *holds;
+    struct needs *needs;
     struct map slots; /* by group */
     size_t changing_count;
     struct timer check;
@@ -43,7 +43,7 @@ static struct table table_open(struct tables *tables, struct tree *tree, uint32_
     for (uint32_t node = 0; node < tree->node_count; node++) {
         if (tree_has_edge(tree, self, node)) {
             ARRAY_PUSH(neighbours, node);
-            holds_add(tables->holds, &tree->nodes[node].boot, LINK_NEED_WATCHED);
+            needs_add(tables->needs, &tree->nodes[node].boot, LINK_NEED_WATCHED);
         }
     }
     return (struct table){tree_retain(tree), self, neighbours.items, (uint32_t)neighbours.count};
@@ -52,7 +52,7 @@ static struct table table_open(struct tables *tables, struct tree *tree, uint32_
 static void table_close(struct tables *tables, struct table *table)
 {
     for (uint32_t i = 0; i < table->neighbour_count; i++)
-        holds_remove(tables->holds, neighbour_boot(table, i), LINK_NEED_WATCHED);
+        needs_remove(tables->needs, neighbour_boot(table, i), LINK_NEED_WATCHED);
     free((void *)table->neighbours);
     tree_release(table->tree);
     *table = (struct table){0};
@@ -63,7 +63,7 @@ static bool table_is_linked(const struct tables *tables, const struct table *tab
                             const bool *excused)
 {
     for (uint32_t i = 0; i < table->neighbour_count; i++) {
-        if (!(excused && excused[i]) && !links_find(tables->holds->links, neighbour_boot(table, i)))
+        if (!(excused && excused[i]) && !links_find(tables->needs->links, neighbour_boot(table, i)))
             return false;
     }
     return true;
@@ -197,11 +197,11 @@ void tables_dial_failed(struct tables *tables, const struct boot_id *boot)
     timer_within(&tables->check, 0);
 }
 
-struct tables *tables_new(struct env *env, struct holds *holds)
+struct tables *tables_new(struct env *env, struct needs *needs)
 {
     struct tables *tables = memory_new(1, sizeof *tables);
     tables->env = env;
-    tables->holds = holds;
+    tables->needs = needs;
     timer_init(&tables->check, &env->timers, check, tables);
     return tables;
 }

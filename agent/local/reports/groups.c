@@ -3,8 +3,9 @@
 #include "agent/local/reports.h"
 
 enum {
-    /* In all the lists together, so that the answer fits a frame. A group may always name a few. */
-    MOST_NAMES = 12000,
+    /* In all the lists together, so that the answer stays bounded. A group may always name a few.
+     */
+    MOST_NAMES = 100000,
     LEAST_NAMES_PER_GROUP = 4,
 };
 

@@ -5,13 +5,13 @@
 #include "agent/link/links.h"
 #include "base/map.h"
 
-struct holds {
+struct needs {
     struct links *links;
     struct map by_boot;
 };
 
 /* `need` is LINK_NEED_OPEN or LINK_NEED_WATCHED, and the strongest that is held counts. */
-void holds_add(struct holds *holds, const struct boot_id *boot, enum link_need need);
-void holds_remove(struct holds *holds, const struct boot_id *boot, enum link_need need);
+void needs_add(struct needs *needs, const struct boot_id *boot, enum link_need need);
+void needs_remove(struct needs *needs, const struct boot_id *boot, enum link_need need);
 /* After the last was removed. */
-void holds_free(struct holds *holds);
+void needs_free(struct needs *needs);
