@@ -13,6 +13,7 @@
 #include "proto/names.h"
 
 struct link;
+struct record_pool;
 
 /* Work away from the event loop. It lives inside its owner's struct. */
 struct job {
@@ -65,6 +66,7 @@ struct env {
     const struct config *config; /* replaced on a reload, so keep no pointer into it */
     const struct effects *effects;
     void *driver;
+    struct record_pool *record_pool; /* NULL, or shared by the agents of one process */
 };
 
 static inline int64_t env_now_us(const struct env *env)

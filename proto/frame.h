@@ -23,6 +23,13 @@ enum frame_type {
     FRAME_HEARTBEAT = 3,
 
     /* Gossip: 16 to 31. */
+    FRAME_RECORD = 16,
+    FRAME_NEWS = 17,
+    FRAME_PULL = 18,
+    FRAME_PULLED = 19,
+    FRAME_SUMMARY = 20,
+    FRAME_PROBE = 21,
+    FRAME_CALL_BACK = 22,
 
     /* Plans: 32 to 47. */
     FRAME_PLAN_NEWS = 32,

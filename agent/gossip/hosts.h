@@ -25,8 +25,9 @@ static inline bool host_is_member(const struct host *host)
 
 const char *host_state_name(enum host_state state);
 
+/* It is HOST_DEAD, and hosts_next() passes it over, while another running agent holds its name. */
 const struct host *hosts_self(const struct gossip *gossip);
-/* In any state, or NULL. Each takes constant time. */
+/* In any state, or NULL. Each takes constant time. An agent that has lost its name is dead. */
 const struct host *hosts_find_name(const struct gossip *gossip, const char *name);
 const struct host *hosts_find_boot(const struct gossip *gossip, const struct boot_id *boot);
 const struct host *hosts_find_tag(const struct gossip *gossip, uint64_t tag);

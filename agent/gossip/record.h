@@ -6,6 +6,7 @@
 #include "agent/gossip/roles.h"
 #include "base/address.h"
 #include "base/chunk.h"
+#include "base/map.h"
 #include "base/wire.h"
 #include "config/config.h"
 #include "proto/names.h"
@@ -13,6 +14,9 @@
 enum {
     MOST_ADDRESSES = 4,
     MOST_RECORD_LINKS = 256,
+    MOST_RECORD_GROUPS = 2 * MOST_GROUPS + 1, /* those configured, those in use, and `all` */
+    MOST_WISHES = 128,
+    MOST_INCARNATION = (1 << 30) - 1,
 };
 
 /* How gossip refers to an agent: the first half of its boot identity. */
@@ -39,9 +43,16 @@ struct record_cost {
     int64_t cost;     /* or COST_NEVER */
 };
 
+/* A request that the agent `from` measure its link to the agent `to`. */
+struct record_wish {
+    uint64_t from, to;
+};
+
 struct record {
     uint64_t tag;
-    uint64_t version;    /* rises within one boot */
+    uint32_t version;     /* rises within one boot, from 1 */
+    uint32_t incarnation; /* rises when the host answers an accusation */
+    uint32_t name_hash;
     uint64_t generation; /* rises from boot to boot of one name */
     uint32_t references;
     bool leaving; /* it still forwards, but wants trees without it */
@@ -57,11 +68,25 @@ struct record {
     struct record_link *links;                   /* sorted by peer */
     struct record_group *groups;                 /* sorted by name */
     struct record_cost *host_costs, *zone_costs; /* sorted by name */
-    uint32_t link_count, group_count, host_cost_count, zone_cost_count;
+    struct record_wish *wishes;
+    uint32_t link_count, group_count, host_cost_count, zone_cost_count, wish_count;
 
-    struct chunk *packed; /* as it travels */
+    struct chunk *packed; /* the FRAME_RECORD in which it travels */
     struct record_pool *pool;
 };
+
+/* Lets many agents in one process hold one copy of each record. All zero is empty; it must outlive
+ * the records, and then map_free() releases it. */
+struct record_pool {
+    struct map records;
+};
+
+/* The frame for a record filled in by hand, whose lists must be sorted and within their limits. */
+struct chunk *record_pack(const struct record *draft);
+/* Reads just enough of a frame to tell whether it is news. */
+bool record_peek(const struct chunk *frame, uint64_t *tag, uint32_t *version);
+/* With a reference for the caller, or NULL if the frame is invalid. `pool` may be NULL. */
+const struct record *record_unpack(struct chunk *frame, struct record_pool *pool);
 
 const struct record *record_retain(const struct record *record);
 /* Accepts NULL. */
@@ -70,6 +95,14 @@ void record_release(const struct record *record);
 /* Each gives NULL where the record has none. */
 const struct record_group *record_find_group(const struct record *record, const char *name);
 const struct record_link *record_find_link(const struct record *record, uint64_t peer);
+
+const struct record_cost *record_find_cost(const struct record_cost *costs, size_t count,
+                                           const char *name);
+bool record_has_address(const struct record *record, const struct address *address);
+
+/* How two versions of a record differ, as enum host_change_kind. `*other` gets the peer of a link
+ * that changed, a broken one first, and is left alone if none did. */
+unsigned record_compare(const struct record *before, const struct record *after, uint64_t *other);
 
 struct pair_cost {
     int64_t cost;     /* times COST_SCALE */
@@ -80,7 +113,7 @@ struct pair_cost {
 enum pair_state {
     PAIR_WORKS,
     PAIR_UNMEASURED, /* neither end has tried it */
-    PAIR_BROKEN,     /* either end says so */
+    PAIR_BROKEN,     /* one end has failed to open it, and the other has not shown that it works */
     PAIR_NEVER,      /* ruled out by either end's configuration */
 };
 

@@ -1,0 +1,118 @@
+#include "agent/gossip/choice.h"
+
+enum {
+    RANDOM_PEERS = 8,
+    MOST_RANDOM_TRIES = 32,
+    MOST_CONFIGURED_PEERS = 64,
+    PEERS_PER_ZONE = 2,
+    MOST_ZONES = 16,
+};
+
+static uint64_t rank_of(const struct ranking *ranking, uint64_t tag)
+{
+    return random_mix(tag + 3 * ranking->salt); /* not symmetric, or picks would be mutual */
+}
+
+void ranking_offer(struct ranking *ranking, uint64_t tag)
+{
+    uint64_t rank = rank_of(ranking, tag);
+    size_t at = ranking->count;
+    for (; at > 0 && rank_of(ranking, ranking->tags[at - 1]) > rank; at--) {
+        if (at < ranking->most)
+            ranking->tags[at] = ranking->tags[at - 1];
+    }
+    if (at < ranking->most)
+        ranking->tags[at] = tag;
+    ranking->count = MIN(ranking->count + 1, ranking->most);
+}
+
+bool ranking_has(const struct ranking *ranking, uint64_t tag)
+{
+    for (size_t i = 0; i < ranking->count; i++) {
+        if (ranking->tags[i] == tag)
+            return true;
+    }
+    return false;
+}
+
+/* Whether `a` comes before `b` on the ring of names that starts after `self`. */
+static bool comes_before(const char *a, const char *b, const char *self)
+{
+    bool a_wraps = strcmp(a, self) <= 0, b_wraps = strcmp(b, self) <= 0;
+    return a_wraps == b_wraps ? strcmp(a, b) < 0 : b_wraps;
+}
+
+static void take_ranked(const struct ranking *ranking, size_t wanted, choice_taker *take,
+                        void *context)
+{
+    for (size_t i = 0; i < ranking->count && wanted > 0; i++)
+        wanted -= take(context, ranking->tags[i]);
+}
+
+static void choose_configured_hosts(const struct view *view, const struct record *self,
+                                    choice_taker *take, void *context)
+{
+    /* The cheapest, if there are too many: those are the ones that a tree will want. */
+    int64_t above = -1;
+    for (size_t taken = 0; taken < MOST_CONFIGURED_PEERS;) {
+        int64_t least = COST_NEVER;
+        for (size_t i = 0; i < self->host_cost_count; i++) {
+            if (self->host_costs[i].cost > above)
+                least = MIN(least, self->host_costs[i].cost);
+        }
+        if (least == COST_NEVER)
+            return;
+        for (size_t i = 0; i < self->host_cost_count && taken < MOST_CONFIGURED_PEERS; i++) {
+            const struct member *member = self->host_costs[i].cost == least
+                                              ? view_name_holder(view, self->host_costs[i].name)
+                                              : NULL;
+            if (member_runs(member)) {
+                take(context, member->tag);
+                taken++;
+            }
+        }
+        above = least;
+    }
+}
+
+static void choose_configured_zones(const struct roster *roster, const struct record *self,
+                                    choice_taker *take, void *context)
+{
+    for (size_t i = 0; i < MIN(self->zone_cost_count, MOST_ZONES); i++) {
+        uint64_t tags[2 * PEERS_PER_ZONE];
+        struct ranking ranking = {self->tag, tags, COUNT_OF(tags), 0};
+        for (size_t j = 1; j < roster->members.count && self->zone_costs[i].cost != COST_NEVER; j++) {
+            const struct member *member = &roster->members.items[j];
+            if (host_is_member(&member->host) &&
+                strcmp(member->host.record->zone, self->zone_costs[i].name) == 0)
+                ranking_offer(&ranking, member->tag);
+        }
+        take_ranked(&ranking, PEERS_PER_ZONE, take, context);
+    }
+}
+
+uint64_t choice_make(const struct view *view, bool everyone, choice_taker *take, void *context)
+{
+    const struct roster *roster = view_roster(view);
+    const struct record *self = roster->members.items[0].host.record, *successor = self;
+    uint64_t tags[MOST_RANDOM_TRIES];
+    struct ranking random = {self->tag, tags, COUNT_OF(tags), 0};
+    for (size_t i = 1; i < roster->members.count; i++) {
+        const struct member *member = &roster->members.items[i];
+        if (!host_is_member(&member->host))
+            continue;
+        if (comes_before(member->host.record->name, successor->name, self->name))
+            successor = member->host.record;
+        if (everyone)
+            take(context, member->tag);
+        else
+            ranking_offer(&random, member->tag);
+    }
+    if (!everyone) {
+        take(context, successor->tag);
+        take_ranked(&random, RANDOM_PEERS, take, context);
+        choose_configured_hosts(view, self, take, context);
+        choose_configured_zones(roster, self, take, context);
+    }
+    return successor->tag;
+}

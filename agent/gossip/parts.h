@@ -1,0 +1,31 @@
+/* The parts of gossip. Each owns its state, and finds the others here. */
+#pragma once
+
+#include "agent/gossip/view.h"
+
+struct gossip {
+    struct env *env;
+    struct links *links;
+    uint64_t tag; /* of this agent */
+
+    struct view *view;         /* the membership */
+    struct holds *holds;       /* the roles that this host has in groups */
+    struct own *own;           /* writes this host's record */
+    struct spread *spread;     /* keeps the views alike */
+    struct prober *prober;     /* sends and answers probes */
+    struct detector *detector; /* decides that a host is dead */
+    struct peers *peers;       /* measures links */
+    struct scout *scout;       /* looks for nearer hosts */
+    struct seeds *seeds;       /* dials seeds and lost hosts */
+    struct reach *reach;       /* finds out whether this host's address works */
+
+    struct timer tick;
+    uint64_t tick_count;
+};
+
+/* Of an agent that is thought to be running, or NULL. */
+static inline const struct record *gossip_running(const struct gossip *gossip, uint64_t tag)
+{
+    const struct member *member = view_find(gossip->view, tag);
+    return member_runs(member) ? member->host.record : NULL;
+}

@@ -1,0 +1,226 @@
+/* A link is probed by UDP, slowly while the answers are as expected and quickly when one is not.
+ * Where UDP gets no answer the link is kept open and probed itself. An answer shows that a link
+ * works; only a connection that fails shows that it is broken, and only one that comes up mends it.
+ */
+#include "agent/gossip/peer.h"
+
+#include "agent/gossip/detector.h"
+#include "agent/gossip/peers.h"
+#include "agent/gossip/spread.h"
+
+#define FIRST_PROBES_US (40 * MILLISECOND_US)
+#define QUICK_PROBES_US (350 * MILLISECOND_US)
+#define OPEN_LINK_PROBES_US (3 * SECOND_US)
+#define VIEWS_STUCK_US (3 * SECOND_US)
+#define DOUBT_INTERVAL_US (60 * SECOND_US)
+
+enum {
+    /* How many UDP pings in a row must be lost before the link is opened instead. */
+    LOST_BEFORE_FIRST_ANSWER = 2,
+    LOST_AFTER_ANSWERS = 6,
+    PINGS_PER_ADDRESS = 2,
+    REFERRAL_PERIOD = 8,
+};
+
+static void update_want(struct peer *peer)
+{
+    bool wanted = peer->in_mesh || peer->broken || peer->udp_blocked || peer->verifying;
+    if (wanted != peer->wanted)
+        links_want(peer->gossip->links, LINK_USER_GOSSIP, &peer->boot,
+                   wanted ? LINK_NEED_OPEN : LINK_NEED_NONE);
+    peer->wanted = wanted;
+}
+
+static void probe_in(struct peer *peer, int64_t about_us)
+{
+    int64_t spread_us = about_us / 4;
+    timer_start(&peer->next_probe, about_us - spread_us / 2 +
+                                       (int64_t)random_below(&peer->gossip->env->random, spread_us));
+}
+
+static void doubt(struct peer *peer)
+{
+    int64_t now_us = env_now_us(peer->gossip->env);
+    if (now_us < peer->next_doubt_us || links_find(peer->gossip->links, &peer->boot))
+        return;
+    peer->next_doubt_us = now_us + DOUBT_INTERVAL_US;
+    detector_doubt(peer->gossip->detector, peer->tag);
+}
+
+static void count_lost_ping(struct peer *peer)
+{
+    bool has_answered = peer->udp_address.family != ADDRESS_NONE && peer->gauge.sample_count;
+    peer->unanswered++;
+    if (peer->udp_blocked ||
+        peer->unanswered < (has_answered ? LOST_AFTER_ANSWERS : LOST_BEFORE_FIRST_ANSWER))
+        return;
+    peer->udp_blocked = true;
+    update_want(peer);
+    peers_review(peer->gossip->peers, false);
+    if (has_answered)
+        doubt(peer);
+}
+
+static void probe(void *context)
+{
+    struct peer *peer = context;
+    struct gossip *gossip = peer->gossip;
+    const struct record *record = gossip_running(gossip, peer->tag);
+    if (!record)
+        return;
+    if (peer->awaited)
+        count_lost_ping(peer);
+    peer->awaited = true;
+    bool referrals = peer->near && peer->gauge.sample_count % REFERRAL_PERIOD == 2;
+    unsigned attempt = peer->udp_address.family ? peer->unanswered / PINGS_PER_ADDRESS
+                                                : peer->unanswered;
+    struct route route;
+    if (prober_route(gossip->prober, record, attempt, &route))
+        prober_ping(gossip->prober, &route, referrals);
+    route.link = links_find(gossip->links, &peer->boot);
+    if (route.link && peer->unanswered)
+        prober_ping(gossip->prober, &route, referrals);
+    /* Nobody else may have a link to it, as when it died together with its neighbours. */
+    if (peer->broken && peer->udp_blocked && peers_is_successor(gossip->peers, peer->tag))
+        doubt(peer);
+    probe_in(peer, peer->udp_blocked ? peers_probe_interval_us(gossip->peers)
+                                     : QUICK_PROBES_US + 2 * (int64_t)gauge_guess_us(&peer->gauge));
+}
+
+struct peer *peer_new(struct gossip *gossip, const struct record *record)
+{
+    struct peer *peer = memory_new(1, sizeof *peer);
+    peer->tag = record->tag;
+    peer->gossip = gossip;
+    peer->boot = record->boot;
+    timer_init(&peer->next_probe, &gossip->env->timers, probe, peer);
+    timer_start(&peer->next_probe, (int64_t)random_below(&gossip->env->random, FIRST_PROBES_US));
+    struct link *link = links_find(gossip->links, &peer->boot);
+    if (link && link_peer(link)->dialled)
+        peer->dial_address = link_peer(link)->address;
+    return peer;
+}
+
+void peer_free(struct peer *peer)
+{
+    if (peer->wanted)
+        links_want(peer->gossip->links, LINK_USER_GOSSIP, &peer->boot, LINK_NEED_NONE);
+    timer_stop(&peer->next_probe);
+    free(peer);
+}
+
+bool peer_describe(const struct peer *peer, struct record_link *link)
+{
+    *link = (struct record_link){.peer = peer->tag, .broken = peer->broken};
+    if (!peer->broken) {
+        link->cost = gauge_cost(&peer->gauge);
+        link->delay_us = peer->gauge.rtt_us / 2;
+    }
+    return peer->broken || peer->gauge.rtt_us;
+}
+
+void peer_set_in_mesh(struct peer *peer, bool in_mesh)
+{
+    peer->in_mesh = in_mesh;
+    update_want(peer);
+}
+
+void peer_verify(struct peer *peer)
+{
+    peer->verifying = !links_find(peer->gossip->links, &peer->boot);
+    update_want(peer);
+}
+
+/* Two views that stay different have no chain of links between them, or lost some news. */
+static void compare_views(struct peer *peer, uint32_t their_hash, struct link *link)
+{
+    struct gossip *gossip = peer->gossip;
+    int64_t now_us = env_now_us(gossip->env);
+    uint32_t difference = their_hash ^ view_hash(gossip->view);
+    if (difference == 0 || difference != peer->view_difference) {
+        peer->view_difference = difference;
+        peer->view_difference_since_us = now_us;
+    } else if (now_us - peer->view_difference_since_us > VIEWS_STUCK_US) {
+        peer->view_difference = 0;
+        if (link)
+            spread_compare(gossip->spread, link);
+        else
+            peer_verify(peer);
+    }
+}
+
+static void hear_udp_ack(struct peer *peer, const struct address *from)
+{
+    peer->udp_address = *from;
+    if (peer->udp_blocked) {
+        peer->udp_blocked = false;
+        peer->next_doubt_us = 0;
+        update_want(peer);
+        links_retry(peer->gossip->links, &peer->boot);
+        peers_review(peer->gossip->peers, false);
+    } else if (peer->awaited && peer->gauge.sample_count) {
+        gauge_count_losses(&peer->gauge, peer->unanswered);
+    }
+    peer->awaited = false;
+    peer->unanswered = 0;
+}
+
+void peer_hear_ack(struct peer *peer, const struct answer *answer)
+{
+    struct gossip *gossip = peer->gossip;
+    struct gauge *gauge = &peer->gauge;
+    int32_t old_cost = gauge_cost(gauge), old_rtt_us = gauge->rtt_us;
+    if (!answer->from->link)
+        hear_udp_ack(peer, &answer->from->address);
+    gauge_add(gauge, answer->rtt_us, answer->busy);
+    if (gauge_cost(gauge) != old_cost || gauge->rtt_us != old_rtt_us)
+        peers_review(gossip->peers, !old_cost && peer->asked_until_us);
+
+    struct link *link = links_find(gossip->links, &peer->boot);
+    int64_t interval_us = peers_probe_interval_us(gossip->peers);
+    if (link && gauge->rtt_us) {
+        link_peer(link)->rtt_us = gauge->rtt_us;
+        interval_us = peer->udp_blocked ? interval_us : MIN(interval_us, OPEN_LINK_PROBES_US);
+    }
+    if (gauge_is_unsure(gauge) || (peer->unanswered && !peer->udp_blocked))
+        interval_us = gauge->rtt_us ? QUICK_PROBES_US : FIRST_PROBES_US;
+    probe_in(peer, interval_us);
+    compare_views(peer, answer->view_hash, link);
+}
+
+/* Behind NAT, where its packets come from is the only address that reaches it. */
+void peer_hear_packet(struct peer *peer, const struct address *from)
+{
+    if (address_equal(&peer->udp_address, from) ||
+        (peer->udp_address.family != ADDRESS_NONE && !peer->unanswered))
+        return;
+    peer->udp_address = *from;
+    if (peer->udp_blocked) {
+        peer->unanswered = 0;
+        timer_within(&peer->next_probe, QUICK_PROBES_US);
+    }
+}
+
+void peer_link_up(struct peer *peer, struct link *link)
+{
+    bool was_broken = peer->broken;
+    if (link_peer(link)->dialled)
+        peer->dial_address = link_peer(link)->address;
+    peer->broken = peer->verifying = false;
+    peer->next_doubt_us = 0;
+    update_want(peer);
+    if (was_broken)
+        peers_review(peer->gossip->peers, true);
+    if (peer->udp_blocked)
+        timer_within(&peer->next_probe, 0);
+}
+
+void peer_break(struct peer *peer)
+{
+    if (peer->broken)
+        return;
+    peer->broken = true;
+    peer->verifying = false;
+    update_want(peer);
+    peers_review(peer->gossip->peers, peer->gauge.rtt_us || peer->asked_until_us);
+}

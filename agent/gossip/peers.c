@@ -1,0 +1,400 @@
+/* A peer is measured because choice.c chose it, because it is among the nearest found so far, or
+ * because someone asked. Every version of the record goes to every host, so the larger the cluster,
+ * the longer changes are gathered, and a peer that is no longer needed stays listed until there is
+ * a new version anyway. */
+#include "agent/gossip/peers.h"
+
+#include "agent/gossip/allowance.h"
+#include "agent/gossip/choice.h"
+#include "agent/gossip/own.h"
+#include "agent/gossip/scout.h"
+
+#define LEAST_PROBE_INTERVAL_US SECOND_US
+#define PROBE_INTERVAL_PER_PEER_US (200 * MILLISECOND_US)
+#define CHOOSE_PER_HOST_US (MILLISECOND_US / 2)
+#define GATHER_US (30 * MILLISECOND_US)
+#define GATHER_PER_HOST_US (2 * MILLISECOND_US)
+#define PUBLISH_INTERVAL_PER_HOST_US (15 * MILLISECOND_US)
+/* Long enough to learn that a link broke because its host died, which needs no new version. */
+#define PRESSING_US (300 * MILLISECOND_US)
+#define ASKED_US (10 * 60 * SECOND_US)
+#define NEARER 0.8
+
+enum {
+    MESH_PEERS = 2,
+    PUBLISH_BURST = 3,
+    TELLING_FAILURES = 4, /* so many, and no success, say something about this host */
+};
+
+struct peers {
+    struct gossip *gossip;
+    ARRAY(struct peer *) list;
+    ARRAY(uint64_t) tags; /* beside the list, and rising, for quick searches */
+    uint64_t successor;
+    struct allowance publications;
+    struct timer choosing, meshing, publishing;
+};
+
+static int64_t per_host_us(const struct peers *peers, int64_t each_us)
+{
+    return each_us * (int64_t)view_member_count(peers->gossip->view);
+}
+
+static bool is_small(const struct peers *peers)
+{
+    return view_member_count(peers->gossip->view) <= SMALL_CLUSTER_HOSTS;
+}
+
+static size_t place_of(const struct peers *peers, uint64_t tag)
+{
+    size_t place = 0;
+    while (place < peers->tags.count && peers->tags.items[place] < tag)
+        place++;
+    return place;
+}
+
+struct peer *peers_find(const struct peers *peers, uint64_t tag)
+{
+    size_t place = place_of(peers, tag);
+    return place < peers->tags.count && peers->tags.items[place] == tag ? peers->list.items[place]
+                                                                        : NULL;
+}
+
+const struct peer *peers_next(const struct peers *peers, size_t *cursor)
+{
+    return *cursor < peers->list.count ? peers->list.items[(*cursor)++] : NULL;
+}
+
+/* Finds or adds it. NULL if it is no other running agent, or there is no room. */
+static struct peer *adopt(struct peers *peers, uint64_t tag)
+{
+    struct peer *peer = peers_find(peers, tag);
+    const struct record *record = gossip_running(peers->gossip, tag);
+    if (peer || !record || tag == peers->gossip->tag || peers->list.count == MOST_RECORD_LINKS)
+        return peer;
+    size_t place = place_of(peers, tag), after = peers->list.count - place;
+    ARRAY_PUSH(peers->list, NULL);
+    ARRAY_PUSH(peers->tags, 0);
+    memmove(peers->list.items + place + 1, peers->list.items + place, after * sizeof peer);
+    memmove(peers->tags.items + place + 1, peers->tags.items + place, after * sizeof tag);
+    peers->tags.items[place] = tag;
+    timer_within(&peers->meshing, 0);
+    return peers->list.items[place] = peer_new(peers->gossip, record);
+}
+
+static void drop(struct peers *peers, struct peer *peer)
+{
+    size_t place = place_of(peers, peer->tag), after = peers->list.count - place - 1;
+    memmove(peers->list.items + place, peers->list.items + place + 1, after * sizeof peer);
+    memmove(peers->tags.items + place, peers->tags.items + place + 1, after * sizeof peer->tag);
+    peers->tags.count = --peers->list.count;
+    timer_within(&peers->meshing, 0);
+    peer_free(peer);
+}
+
+static const struct record_link *listed(const struct peers *peers, const struct peer *peer)
+{
+    return record_find_link(gossip_running(peers->gossip, peers->gossip->tag), peer->tag);
+}
+
+static bool is_needed(const struct peers *peers, const struct peer *peer)
+{
+    return peer->chosen || peer->near || peer->asked_until_us > env_now_us(peers->gossip->env);
+}
+
+static void drop_if_idle(struct peers *peers, struct peer *peer)
+{
+    if (!is_needed(peers, peer) && !listed(peers, peer))
+        drop(peers, peer);
+}
+
+static bool has_news(const struct peers *peers)
+{
+    for (size_t i = 0; i < peers->list.count; i++) {
+        const struct record_link *old = listed(peers, peers->list.items[i]);
+        struct record_link new;
+        if (peer_describe(peers->list.items[i], &new) &&
+            (!old || old->broken != new.broken || old->cost != new.cost ||
+             old->delay_us != new.delay_us))
+            return true;
+    }
+    return false;
+}
+
+static void publish(void *context)
+{
+    struct peers *peers = context;
+    struct gossip *gossip = peers->gossip;
+    if (!has_news(peers))
+        return;
+    for (size_t i = peers->list.count; i-- > 0;) {
+        struct peer *peer = peers->list.items[i];
+        /* A tree may be using an open link, or have just lost one that is newly broken. */
+        const struct record_link *old = listed(peers, peer);
+        bool newly_broken = peer->broken && old && !old->broken;
+        if (!is_needed(peers, peer) && !newly_broken && !links_find(gossip->links, &peer->boot))
+            drop(peers, peer);
+    }
+    struct record_link links[MOST_RECORD_LINKS];
+    size_t count = 0;
+    for (size_t i = 0; i < peers->list.count; i++)
+        count += peer_describe(peers->list.items[i], &links[count]);
+    allowance_spend(&peers->publications, env_now_us(gossip->env),
+                    per_host_us(peers, PUBLISH_INTERVAL_PER_HOST_US));
+    own_set_links(gossip->own, links, count);
+}
+
+void peers_review(struct peers *peers, bool pressing)
+{
+    int64_t wait_us = allowance_wait_us(&peers->publications, env_now_us(peers->gossip->env),
+                                        PUBLISH_BURST,
+                                        per_host_us(peers, PUBLISH_INTERVAL_PER_HOST_US));
+    wait_us = MAX(wait_us, GATHER_US + per_host_us(peers, GATHER_PER_HOST_US));
+    timer_within(&peers->publishing, pressing ? MIN(wait_us, PRESSING_US) : wait_us);
+    timer_within(&peers->meshing, 0);
+}
+
+/* With every host keeping links to two others at random, news can flood before there is a tree and
+ * while it is broken. Links that are open anyway, or cannot be, do not count. */
+static void choose_mesh(void *context)
+{
+    struct peers *peers = context;
+    uint64_t lowest[MESH_PEERS];
+    struct ranking ranking = {peers->gossip->tag, lowest, MESH_PEERS, 0};
+    for (size_t i = 0; i < peers->list.count; i++) {
+        const struct peer *peer = peers->list.items[i];
+        if (!peer->broken && !peer->udp_blocked)
+            ranking_offer(&ranking, peer->tag);
+    }
+    for (size_t i = 0; i < peers->list.count; i++)
+        peer_set_in_mesh(peers->list.items[i], ranking_has(&ranking, peers->tags.items[i]));
+}
+
+static bool choose_one(void *context, uint64_t tag)
+{
+    struct peer *peer = adopt(context, tag);
+    if (peer)
+        peer->chosen = true;
+    return peer && !peer->broken;
+}
+
+static void choose(void *context)
+{
+    struct peers *peers = context;
+    for (size_t i = 0; i < peers->list.count; i++)
+        peers->list.items[i]->chosen = false;
+    peers->successor = choice_make(peers->gossip->view, is_small(peers), choose_one, peers);
+    for (size_t i = peers->list.count; i-- > 0;)
+        drop_if_idle(peers, peers->list.items[i]);
+    if (!is_small(peers))
+        scout_wake(peers->gossip->scout);
+}
+
+static void choose_soon(struct peers *peers)
+{
+    if (!timer_is_running(&peers->choosing))
+        timer_start(&peers->choosing, GATHER_US + per_host_us(peers, CHOOSE_PER_HOST_US));
+}
+
+/* The farthest of the nearest, or NULL while there is room for more. */
+static struct peer *last_of_nearest(const struct peers *peers)
+{
+    struct peer *last = NULL;
+    size_t count = 0;
+    for (size_t i = 0; i < peers->list.count; i++) {
+        struct peer *peer = peers->list.items[i];
+        if (!peer->near || peer->broken)
+            continue;
+        count++;
+        if (!last || gauge_guess_us(&peer->gauge) > gauge_guess_us(&last->gauge))
+            last = peer;
+    }
+    return count >= NEAREST_PEERS ? last : NULL;
+}
+
+/* Takes a host among the nearest if it is clearly nearer than one of them. */
+static void consider(struct peers *peers, uint64_t tag, int64_t rtt_us)
+{
+    struct peer *last = last_of_nearest(peers);
+    if (last && (double)MAX(rtt_us, GAUGE_LEAST_RTT_US) > NEARER * gauge_guess_us(&last->gauge))
+        return;
+    struct peer *peer = adopt(peers, tag);
+    if (!peer)
+        return;
+    peer->near = true;
+    if (last) {
+        last->near = false;
+        drop_if_idle(peers, last);
+    }
+}
+
+void peers_hear_ack(struct peers *peers, const struct answer *answer)
+{
+    uint64_t tag = boot_tag(&answer->from->boot);
+    struct peer *peer = peers_find(peers, tag);
+    if (!is_small(peers) && !(peer && peer->near)) {
+        consider(peers, tag, MAX(answer->rtt_us, peer ? peer->gauge.rtt_us : 0));
+        peer = peers_find(peers, tag);
+    }
+    if (peer)
+        peer_hear_ack(peer, answer);
+}
+
+void peers_hear_packet(struct peers *peers, uint64_t tag, const struct address *from)
+{
+    struct peer *peer = peers_find(peers, tag);
+    if (peer)
+        peer_hear_packet(peer, from);
+}
+
+void peers_ask(struct peers *peers, uint64_t tag)
+{
+    struct peer *peer = adopt(peers, tag);
+    if (peer)
+        peer->asked_until_us = env_now_us(peers->gossip->env) + ASKED_US;
+}
+
+static bool are_all_broken(const struct peers *peers)
+{
+    size_t broken = 0;
+    while (broken < peers->list.count && peers->list.items[broken]->broken)
+        broken++;
+    return broken == peers->list.count && broken >= TELLING_FAILURES;
+}
+
+void peers_link_up(struct peers *peers, struct link *link)
+{
+    uint64_t tag = boot_tag(&link_peer(link)->boot);
+    if (are_all_broken(peers))
+        peers_ask(peers, tag); /* it may be the only one that this host can talk to */
+    struct peer *peer = peers_find(peers, tag);
+    if (peer)
+        peer_link_up(peer, link);
+    else if (!is_small(peers) && peers_udp_is_blocked(peers))
+        prober_ping(peers->gossip->prober, &(struct route){.link = link}, false);
+}
+
+void peers_link_failed(struct peers *peers, uint64_t tag)
+{
+    const struct record *record = gossip_running(peers->gossip, tag);
+    const struct record_link *theirs = record ? record_find_link(record, peers->gossip->tag) : NULL;
+    if (theirs && !theirs->broken && !peers_find(peers, tag))
+        peers_ask(peers, tag); /* to contradict it */
+    struct peer *peer = peers_find(peers, tag);
+    if (!peer || peer->broken)
+        return;
+    peer_break(peer);
+    choose_soon(peers);
+}
+
+/* The other end cannot open the link. Either this end can, or it too must say that it is broken. */
+static void check_complaint(struct peers *peers, const struct host_change *change)
+{
+    const struct record *record = change->host->record;
+    const struct record_link *complaint = record_find_link(record, peers->gossip->tag);
+    if (!complaint || !complaint->broken)
+        return;
+    if (!peers_find(peers, record->tag))
+        peers_ask(peers, record->tag);
+    struct peer *peer = peers_find(peers, record->tag);
+    if (peer)
+        peer_verify(peer);
+}
+
+void peers_hear_change(struct peers *peers, const struct host_change *change)
+{
+    const struct record *record = change->host->record;
+    unsigned arrived = change->kinds & (CHANGE_JOINED | CHANGE_RESTARTED);
+    if (change->kinds & (CHANGE_DIED | CHANGE_LEFT | CHANGE_RESTARTED) && change->before) {
+        struct peer *gone = peers_find(peers, change->before->tag);
+        if (gone)
+            drop(peers, gone);
+    }
+    if (arrived || change->kinds & (CHANGE_DIED | CHANGE_LEFT | CHANGE_CONFIGURED_COST))
+        choose_soon(peers);
+    if (arrived || change->kinds & CHANGE_LINK_BROKEN)
+        check_complaint(peers, change);
+    for (size_t i = 0; (arrived || change->kinds & CHANGE_OTHER) && i < record->wish_count; i++) {
+        if (record->wishes[i].from == peers->gossip->tag)
+            peers_ask(peers, record->wishes[i].to);
+    }
+}
+
+bool peers_locate(const struct peers *peers, const struct record *record, unsigned attempt,
+                  bool for_dial, struct address *address)
+{
+    const struct peer *peer = peers_find(peers, record->tag);
+    struct address candidates[MOST_ADDRESSES + 2];
+    size_t count = 0;
+    if (peer && !for_dial && peer->udp_address.family != ADDRESS_NONE)
+        candidates[count++] = peer->udp_address;
+    if (peer && peer->dial_address.family != ADDRESS_NONE)
+        candidates[count++] = peer->dial_address;
+    for (size_t i = 0; i < record->address_count; i++) {
+        if (count == 0 || !address_equal(&candidates[0], &record->addresses[i]))
+            candidates[count++] = record->addresses[i];
+    }
+    if (count)
+        *address = candidates[attempt % count];
+    return count > 0;
+}
+
+int64_t peers_probe_interval_us(const struct peers *peers)
+{
+    return MAX(LEAST_PROBE_INTERVAL_US, PROBE_INTERVAL_PER_PEER_US * (int64_t)peers->list.count);
+}
+
+bool peers_is_successor(const struct peers *peers, uint64_t tag)
+{
+    return tag == peers->successor;
+}
+
+size_t peers_list_nearest(const struct peers *peers, uint64_t *tags)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < peers->list.count && count < NEAREST_PEERS; i++) {
+        if (peers->list.items[i]->near && !peers->list.items[i]->broken)
+            tags[count++] = peers->tags.items[i];
+    }
+    return count;
+}
+
+bool peers_could_be_nearer(const struct peers *peers)
+{
+    const struct peer *last = last_of_nearest(peers);
+    return !is_small(peers) && (!last || NEARER * gauge_guess_us(&last->gauge) >= GAUGE_LEAST_RTT_US);
+}
+
+bool peers_udp_is_blocked(const struct peers *peers)
+{
+    size_t blocked = 0;
+    for (size_t i = 0; i < peers->list.count; i++) {
+        const struct peer *peer = peers->list.items[i];
+        if (!peer->udp_blocked && peer->udp_address.family != ADDRESS_NONE)
+            return false;
+        blocked += peer->udp_blocked;
+    }
+    return blocked >= TELLING_FAILURES;
+}
+
+struct peers *peers_new(struct gossip *gossip)
+{
+    struct peers *peers = memory_new(1, sizeof *peers);
+    peers->gossip = gossip;
+    timer_init(&peers->choosing, &gossip->env->timers, choose, peers);
+    timer_init(&peers->meshing, &gossip->env->timers, choose_mesh, peers);
+    timer_init(&peers->publishing, &gossip->env->timers, publish, peers);
+    return peers;
+}
+
+void peers_free(struct peers *peers)
+{
+    timer_stop(&peers->choosing);
+    timer_stop(&peers->meshing);
+    timer_stop(&peers->publishing);
+    for (size_t i = 0; i < peers->list.count; i++)
+        peer_free(peers->list.items[i]);
+    free(peers->list.items);
+    free(peers->tags.items);
+    free(peers);
+}

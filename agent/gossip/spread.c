@@ -1,0 +1,412 @@
+/* News floods. A change that matters to trees is pushed whole, the moment it comes. Measurements,
+ * and everything once a storm has used up the allowance, are only announced, a dozen bytes each and
+ * in batches; a host pulls each record once, from the first neighbour to mention it. Behind that,
+ * neighbours compare hashes of their views when a link comes up and every few seconds after. */
+#include "agent/gossip/spread.h"
+
+#include "agent/gossip/allowance.h"
+#include "agent/gossip/detector.h"
+#include "agent/gossip/own.h"
+#include "agent/gossip/prober.h"
+#include "agent/gossip/seeds.h"
+#include "proto/gossip.pb-c.h"
+
+#define PUSH_INTERVAL_US (20 * MILLISECOND_US)
+#define BATCH_US (5 * MILLISECOND_US)
+#define BATCH_PER_HOST_US 50
+
+enum {
+    PUSH_BURST = 64,
+    PULL_PATIENCE_S = 3,
+    MOST_OWED_RECORDS = 4 * MOST_ROSTER_MEMBERS,
+    CHANGES_THAT_CAN_WAIT = CHANGE_MEASURED_COST | CHANGE_LINK_CONFIRMED | CHANGE_LINK_DROPPED,
+};
+
+struct bulletin {
+    ARRAY(uint64_t) tags;
+    ARRAY(uint32_t) versions;
+    ARRAY(Wire__Verdict) verdicts;
+};
+
+/* Records that a link has pulled and had no room for yet. */
+struct owed {
+    ARRAY(uint64_t) tags;
+    bool confirm;
+};
+
+struct spread {
+    struct gossip *gossip;
+    struct bulletin waiting;
+    struct timer batch;
+    struct allowance pushes;
+    size_t compare_cursor;
+    bool record_is_out; /* some peer may have this host's record */
+    uint64_t record_count;
+};
+
+static void bulletin_add_record(struct bulletin *bulletin, const struct member *member)
+{
+    ARRAY_PUSH(bulletin->tags, member->tag);
+    ARRAY_PUSH(bulletin->versions, member->version);
+}
+
+static void bulletin_add_verdict(struct bulletin *bulletin, const struct view *view,
+                                 const struct member *member)
+{
+    Wire__Verdict verdict = WIRE__VERDICT__INIT;
+    verdict.tag = member->tag;
+    verdict.incarnation = verdict_incarnation(member->verdict);
+    verdict.state = verdict_state(member->verdict);
+    verdict.accuser = view_fate(view, member->tag)->accuser;
+    ARRAY_PUSH(bulletin->verdicts, verdict);
+}
+
+static void bulletin_clear(struct bulletin *bulletin)
+{
+    free(bulletin->tags.items);
+    free(bulletin->versions.items);
+    free(bulletin->verdicts.items);
+    *bulletin = (struct bulletin){0};
+}
+
+/* Empties the bulletin into a frame. */
+static struct chunk *bulletin_frame(struct bulletin *bulletin, bool answers_summary)
+{
+    Wire__News news = WIRE__NEWS__INIT;
+    news.tags = bulletin->tags.items;
+    news.versions = bulletin->versions.items;
+    news.n_tags = news.n_versions = bulletin->tags.count;
+    news.verdicts = memory_new(bulletin->verdicts.count, sizeof *news.verdicts);
+    for (; news.n_verdicts < bulletin->verdicts.count; news.n_verdicts++)
+        news.verdicts[news.n_verdicts] = &bulletin->verdicts.items[news.n_verdicts];
+    news.answers_summary = answers_summary;
+    struct chunk *frame = message_frame(FRAME_NEWS, &news.base);
+    free(news.verdicts);
+    bulletin_clear(bulletin);
+    return frame;
+}
+
+/* A link that is far behind is passed over: the next comparison makes up for it. */
+static void flood(const struct spread *spread, struct chunk *frame, const struct link *source)
+{
+    struct link *link;
+    for (size_t cursor = 0; (link = links_next(spread->gossip->links, &cursor));) {
+        if (link != source && link_backlog_bytes(link, LANE_CONTROL) < 2 * MOST_FRAME_BODY_BYTES)
+            link_send(link, LANE_CONTROL, frame);
+    }
+}
+
+static void send_batch(void *context)
+{
+    struct spread *spread = context;
+    struct chunk *frame = bulletin_frame(&spread->waiting, false);
+    timer_stop(&spread->batch);
+    flood(spread, frame, NULL);
+    chunk_release(frame);
+}
+
+static void send_batch_within(struct spread *spread, int64_t delay_us)
+{
+    if (spread->waiting.tags.count + spread->waiting.verdicts.count >= MOST_ROSTER_MEMBERS)
+        send_batch(spread);
+    else
+        timer_within(&spread->batch, delay_us);
+}
+
+/* Each agent with that name answers the other's accusation, in either order. */
+static void log_conflict(const struct gossip *gossip, const struct record *record)
+{
+    size_t cursor = 0;
+    const struct member *other;
+    while ((other = roster_next_named(view_roster(gossip->view), record->name, record->name_hash,
+                                      &cursor))) {
+        const struct member *holder = view_rival_of(gossip->view, other);
+        if (holder)
+            log_write(&gossip->env->log, LEVEL_ERROR,
+                      "two agents are called %s: the one at %s keeps the name, and the one at %s "
+                      "is left out; give one of them another `name`",
+                      record->name, address_format(&holder->host.record->addresses[0]).text,
+                      address_format(&other->host.record->addresses[0]).text);
+    }
+}
+
+void spread_record(struct spread *spread, struct member *member, const struct record *record,
+                   const struct link *source)
+{
+    struct gossip *gossip = spread->gossip;
+    unsigned kinds = view_merge_record(gossip->view, member, record);
+    if (kinds & (CHANGE_CLEARED | CHANGE_JOINED) && record->incarnation > 0)
+        log_conflict(gossip, record);
+    if (!source && !spread->record_is_out)
+        return;
+    if (kinds & ~(unsigned)CHANGES_THAT_CAN_WAIT &&
+        (!source ||
+         allowance_take(&spread->pushes, env_now_us(gossip->env), PUSH_BURST, PUSH_INTERVAL_US))) {
+        flood(spread, record->packed, source);
+        return;
+    }
+    bulletin_add_record(&spread->waiting, member);
+    send_batch_within(spread,
+                      BATCH_US + BATCH_PER_HOST_US * (int64_t)view_member_count(gossip->view));
+}
+
+void spread_verdict(struct spread *spread, const struct member *member)
+{
+    if (verdict_state(member->verdict) == HOST_ALIVE)
+        return;
+    bulletin_add_verdict(&spread->waiting, spread->gossip->view, member);
+    send_batch_within(spread, 0);
+}
+
+static void meet_namesake(struct spread *spread, const struct record *namesake)
+{
+    if (!spread->record_is_out)
+        own_follow(spread->gossip->own, namesake);
+    detector_challenge(spread->gossip->detector, namesake);
+}
+
+static void take_record(struct spread *spread, const struct record *record, struct link *source)
+{
+    struct gossip *gossip = spread->gossip;
+    struct member *member = NULL;
+    if (!view_is_full_for(gossip->view, record->name))
+        member = view_hear_of(gossip->view, record->tag);
+    if (!member) {
+        log_write(&gossip->env->log, LEVEL_ERROR, "%s is turned away: a cluster has at most %d hosts",
+                  record->name, MOST_HOSTS);
+        return;
+    }
+    bool first = !member->host.record;
+    spread->record_count++;
+    spread_record(spread, member, record, source);
+    const struct record *self = hosts_self(gossip)->record;
+    if (first && record->name_hash == self->name_hash && strcmp(record->name, self->name) == 0)
+        meet_namesake(spread, record);
+}
+
+static bool hear_record(void *context, struct link *link, struct chunk *frame)
+{
+    struct spread *spread = context;
+    struct gossip *gossip = spread->gossip;
+    uint64_t tag;
+    uint32_t version;
+    if (!record_peek(frame, &tag, &version))
+        return false;
+    const struct member *member = view_find(gossip->view, tag);
+    if (tag == gossip->tag || (member && member->version >= version))
+        return true;
+    const struct record *record = record_unpack(frame, gossip->env->record_pool);
+    const struct record *before = member ? member->host.record : NULL;
+    bool valid = record && (!before || (boot_equal(&before->boot, &record->boot) &&
+                                        strcmp(before->name, record->name) == 0));
+    if (valid)
+        take_record(spread, record, link);
+    record_release(record);
+    return valid;
+}
+
+static bool should_pull(struct gossip *gossip, uint64_t tag, uint32_t version, uint16_t now_s)
+{
+    struct member *member = view_hear_of(gossip->view, tag);
+    if (!member || member->version >= version || tag == gossip->tag ||
+        (member->pulled_version >= version &&
+         (uint16_t)(now_s - member->pulled_at_s) < PULL_PATIENCE_S))
+        return false;
+    member->pulled_version = version;
+    member->pulled_at_s = now_s;
+    return true;
+}
+
+static void pull_what_is_new(struct gossip *gossip, struct link *link, const Wire__News *news)
+{
+    uint16_t now_s = (uint16_t)(env_now_us(gossip->env) / SECOND_US);
+    ARRAY(uint64_t) tags = {0};
+    for (size_t i = 0; i < news->n_tags; i++) {
+        if (should_pull(gossip, news->tags[i], news->versions[i], now_s))
+            ARRAY_PUSH(tags, news->tags[i]);
+    }
+    Wire__Pull pull = WIRE__PULL__INIT;
+    pull.tags = tags.items;
+    pull.n_tags = tags.count;
+    pull.confirm = news->answers_summary && !seeds_membership_is_known(gossip->seeds);
+    if (pull.n_tags || pull.confirm)
+        link_send_message(link, FRAME_PULL, &pull.base);
+    free(tags.items);
+}
+
+static bool hear_news(void *context, struct link *link, const void *message)
+{
+    struct spread *spread = context;
+    const Wire__News *news = message;
+    if (news->n_tags != news->n_versions || news->n_tags > MOST_ROSTER_MEMBERS)
+        return false;
+    pull_what_is_new(spread->gossip, link, news);
+    for (size_t i = 0; i < news->n_verdicts; i++) {
+        const Wire__Verdict *verdict = news->verdicts[i];
+        if (verdict->incarnation >= MOST_INCARNATION || verdict->state == HOST_ALIVE ||
+            verdict->state > HOST_LEFT)
+            return false;
+        /* When a partition heals, each side believes the other dead. They get to answer first. */
+        bool hearsay = news->answers_summary && verdict->state == HOST_DEAD;
+        detector_hear_verdict(
+            spread->gossip->detector, verdict->tag,
+            verdict_of(verdict->incarnation, hearsay ? HOST_SUSPECT : verdict->state),
+            verdict->accuser);
+    }
+    return true;
+}
+
+void spread_link_down(struct link *link)
+{
+    struct owed *owed = link_peer(link)->state[LINK_USER_GOSSIP];
+    if (owed)
+        free(owed->tags.items);
+    free(owed);
+    link_peer(link)->state[LINK_USER_GOSSIP] = NULL;
+}
+
+void spread_link_has_room(struct spread *spread, struct link *link)
+{
+    struct owed *owed = link_peer(link)->state[LINK_USER_GOSSIP];
+    if (!owed)
+        return;
+    while (owed->tags.count) {
+        if (!link_has_room(link, LANE_CONTROL))
+            return;
+        const struct member *member =
+            view_find(spread->gossip->view, owed->tags.items[--owed->tags.count]);
+        if (member && member->host.record)
+            link_send(link, LANE_CONTROL, member->host.record->packed);
+    }
+    if (owed->confirm) {
+        struct chunk *frame = frame_new(FRAME_PULLED, 0);
+        link_send(link, LANE_CONTROL, frame);
+        chunk_release(frame);
+    }
+    spread_link_down(link);
+}
+
+static bool hear_pull(void *context, struct link *link, const void *message)
+{
+    const Wire__Pull *pull = message;
+    void **state = &link_peer(link)->state[LINK_USER_GOSSIP];
+    if (!*state)
+        *state = memory_new(1, sizeof(struct owed));
+    struct owed *owed = *state;
+    for (size_t i = 0; i < pull->n_tags && owed->tags.count < MOST_OWED_RECORDS; i++)
+        ARRAY_PUSH(owed->tags, pull->tags[i]);
+    owed->confirm |= pull->confirm;
+    spread_link_has_room(context, link);
+    return true;
+}
+
+static bool hear_pulled(void *context, UNUSED struct link *link, UNUSED struct chunk *frame)
+{
+    struct spread *spread = context;
+    seeds_membership_came(spread->gossip->seeds);
+    return true;
+}
+
+static void send_summary(const struct spread *spread, struct link *link, bool wants_summary)
+{
+    Wire__Summary summary = WIRE__SUMMARY__INIT;
+    summary.hashes = (uint32_t *)view_hashes(spread->gossip->view);
+    summary.n_hashes = VIEW_SLICES;
+    summary.wants_summary = wants_summary;
+    summary.epoch = prober_epoch(spread->gossip->prober);
+    link_send_message(link, FRAME_SUMMARY, &summary.base);
+}
+
+static void answer_summary(const struct view *view, struct link *link, const uint32_t *theirs)
+{
+    const uint32_t *ours = view_hashes(view);
+    const struct roster *roster = view_roster(view);
+    struct bulletin bulletin = {0};
+    bool differ = memcmp(ours, theirs, VIEW_SLICES * sizeof *ours) != 0;
+    for (size_t i = 0; differ && i < roster->members.count; i++) {
+        const struct member *member = &roster->members.items[i];
+        size_t slice = view_slice_of(member->tag);
+        if (ours[slice] == theirs[slice] || !member->host.record)
+            continue;
+        if (member_runs(member))
+            bulletin_add_record(&bulletin, member);
+        if (verdict_state(member->verdict) != HOST_ALIVE)
+            bulletin_add_verdict(&bulletin, view, member);
+    }
+    struct chunk *frame = bulletin_frame(&bulletin, true);
+    link_send(link, LANE_CONTROL, frame);
+    chunk_release(frame);
+}
+
+static bool hear_summary(void *context, struct link *link, const void *message)
+{
+    struct spread *spread = context;
+    struct gossip *gossip = spread->gossip;
+    const Wire__Summary *summary = message;
+    if (summary->n_hashes != VIEW_SLICES)
+        return false;
+    if (!spread->record_is_out)
+        own_flush(gossip->own);
+    spread->record_is_out = true;
+    answer_summary(gossip->view, link, summary->hashes);
+    if (summary->wants_summary &&
+        memcmp(summary->hashes, view_hashes(gossip->view), VIEW_SLICES * sizeof(uint32_t)) != 0)
+        send_summary(spread, link, false);
+    prober_hear_epoch(gossip->prober, &link_peer(link)->boot, summary->epoch);
+    return true;
+}
+
+void spread_compare(struct spread *spread, struct link *link)
+{
+    send_summary(spread, link, true);
+}
+
+void spread_compare_next(struct spread *spread)
+{
+    struct link *link = links_next(spread->gossip->links, &spread->compare_cursor);
+    if (!link) {
+        spread->compare_cursor = 0;
+        link = links_next(spread->gossip->links, &spread->compare_cursor);
+    }
+    if (link)
+        spread_compare(spread, link);
+}
+
+void spread_link_up(struct spread *spread, struct link *link)
+{
+    /* A host that has lost its state folder learns of its last boot before it shows its record. */
+    const struct link_peer *peer = link_peer(link);
+    const struct member *holder = view_name_holder(spread->gossip->view, peer->name);
+    if (member_runs(holder) && holder->tag != boot_tag(&peer->boot))
+        link_send(link, LANE_CONTROL, holder->host.record->packed);
+    send_summary(spread, link, false);
+}
+
+uint64_t spread_record_count(const struct spread *spread)
+{
+    return spread->record_count;
+}
+
+struct spread *spread_new(struct gossip *gossip)
+{
+    struct spread *spread = memory_new(1, sizeof *spread);
+    struct links *links = gossip->links;
+    spread->gossip = gossip;
+    timer_init(&spread->batch, &gossip->env->timers, send_batch, spread);
+    links_handle(links, FRAME_RECORD, hear_record, spread);
+    links_handle(links, FRAME_PULLED, hear_pulled, spread);
+    links_handle_message(links, FRAME_NEWS, &wire__news__descriptor, hear_news, spread);
+    links_handle_message(links, FRAME_PULL, &wire__pull__descriptor, hear_pull, spread);
+    links_handle_message(links, FRAME_SUMMARY, &wire__summary__descriptor, hear_summary, spread);
+    return spread;
+}
+
+void spread_free(struct spread *spread)
+{
+    struct link *link;
+    for (size_t cursor = 0; (link = links_next(spread->gossip->links, &cursor));)
+        spread_link_down(link);
+    timer_stop(&spread->batch);
+    bulletin_clear(&spread->waiting);
+    free(spread);
+}
