@@ -50,6 +50,7 @@ class Agent:
         self.socket = folder / "control.sock"
         self.settings = {"control_socket": str(self.socket), "state_dir": str(folder / "state")}
         self.process: Optional[subprocess.Popen[bytes]] = None
+        self.outlives = False
         self.clients: list[Client] = []
         self._numbers = itertools.count()
         self.configure(**settings)
@@ -85,9 +86,9 @@ class Agent:
         """Set COPPICE_VERBOSE for a detailed log."""
         verbose = ["--verbose"] if os.environ.get("COPPICE_VERBOSE") else []
         with open(self.log_path, "ab") as log:
-            self.process = spawn([*self.prefix, BIN / "coppiced", "--config", self.config, *verbose],
-                                 stdin=subprocess.DEVNULL, stdout=log, stderr=log,
-                                 start_new_session=True)
+            command = [*self.prefix, BIN / "coppiced", "--config", self.config, *verbose]
+            self.process = spawn(command, self.outlives, stdin=subprocess.DEVNULL, stdout=log,
+                                 stderr=log, start_new_session=True)
         if wait:
             self.wait_until_ready()
         return self

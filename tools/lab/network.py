@@ -43,9 +43,10 @@ class Host:
 
     def filter(self, *rules: str, hook: str = "input") -> None:
         """Replaces the nftables rules on that hook, such as "ip saddr 10.77.0.2 drop"."""
-        self.run("nft", "-f", "-", input="\n".join([
-            "add table inet lab", f"add chain inet lab {hook} {{ type filter hook {hook} priority 0; }}",
-            f"flush chain inet lab {hook}", *(f"add rule inet lab {hook} {rule}" for rule in rules), ""]))
+        chain = f"inet lab {hook}"
+        lines = ["add table inet lab", f"add chain {chain} {{ type filter hook {hook} priority 0; }}",
+                 f"flush chain {chain}", *(f"add rule {chain} {rule}" for rule in rules)]
+        self.run("nft", "-f", "-", input="\n".join(lines) + "\n")
 
     def sent_bytes(self) -> int:
         with open(f"/proc/{self.pid}/net/dev") as table:

@@ -28,10 +28,12 @@ def wait_for(condition: Callable[[], Optional[T]], what: str = "", seconds: floa
     return value
 
 
-def spawn(command: Sequence[Word], **options: Any) -> "subprocess.Popen[bytes]":
-    """Starts a process that the kernel ends if the calling thread does."""
+def spawn(command: Sequence[Word], outlives: bool = False,
+          **options: Any) -> "subprocess.Popen[bytes]":
+    """Starts a process. Unless it `outlives` the calling thread, the kernel ends it with that."""
+    ending = 0 if outlives else signal.SIGKILL
     return subprocess.Popen([str(word) for word in command], **options,
-                            preexec_fn=lambda: LIBC.prctl(PR_SET_PDEATHSIG, signal.SIGKILL))
+                            preexec_fn=lambda: LIBC.prctl(PR_SET_PDEATHSIG, ending))
 
 
 def end(process: "subprocess.Popen[bytes]") -> None:

@@ -1,0 +1,210 @@
+"""Trouble on the agent's own host gives a clear message, and costs nothing else."""
+import contextlib
+import json
+import pathlib
+import resource
+import socket
+import struct
+import subprocess
+
+import pytest
+
+from lab import BIN, wait_for
+
+FRAME_BATCH, FRAME_JSON = 48, 128
+MOST_LOCAL_CLIENTS = 1024
+
+
+def frame(kind, body):
+    return struct.pack(">I", kind << 24 | len(body)) + body
+
+
+def request(**members):
+    return frame(FRAME_JSON, json.dumps(members).encode())
+
+
+def batch(*messages):
+    body = b"".join(bytes([len(message)]) + message for message in messages)
+    return frame(FRAME_BATCH, bytes(28) + struct.pack(">I", len(messages)) + body)
+
+
+def connect(agent):
+    client = socket.socket(socket.AF_UNIX)
+    client.connect(str(agent.socket))
+    client.settimeout(60)
+    return client
+
+
+def answer(client):
+    client.setblocking(True)
+    header, = struct.unpack(">I", client.recv(4, socket.MSG_WAITALL))
+    assert header >> 24 == FRAME_JSON
+    return json.loads(client.recv(header & 0xffffff, socket.MSG_WAITALL))
+
+
+def refusal(agent, code):
+    done = subprocess.run([BIN / "coppiced", "--config", agent.config], text=True,
+                          capture_output=True, timeout=60)
+    assert done.returncode == code, done.stderr
+    return done.stderr
+
+
+def state_of(agent):
+    path = pathlib.Path(agent.settings["state_dir"], "state.json")
+    with contextlib.suppress(FileNotFoundError, ValueError):
+        return json.loads(path.read_bytes())
+    return {}
+
+
+def test_a_client_written_from_the_documented_protocol_can_publish(cluster):
+    agent, = cluster.start(1)
+    subscriber = agent.subscribe("g", "--count", 3)
+    with connect(agent) as client:
+        sent = request(request="publish", group="g") + batch(b"a", b"") + batch(b"c")
+        for byte in sent + request(request="finish"):
+            client.send(bytes([byte]))
+        assert answer(client)["event"] == "started"
+        assert answer(client) == {"event": "done", "sent": 3, "missed": []}
+    assert subscriber.wait() == b"a\n\nc\n"
+
+
+def test_a_client_that_vanishes_mid_message_loses_only_that(cluster):
+    here, there = cluster.start(2)
+    subscriber = there.subscribe("g", "--count", 2)
+    with connect(here) as client:
+        client.sendall(request(request="publish", group="g") + batch(b"whole") + batch(b"cut")[:-1])
+        wait_for(lambda: subscriber.output() == b"whole\n")
+    wait_for(lambda: "stopped after 1 without finishing" in subscriber.errors())
+    assert "in the middle of a frame" in here.log()
+    here.run("pub", "g", input="next\n")
+    assert subscriber.wait() == b"whole\nnext\n"
+
+
+def test_bad_requests_are_answered_with_their_cause(cluster):
+    agent, = cluster.start(1)
+    publish = request(request="publish", group="g")
+    for sent, cause in [
+        (frame(FRAME_JSON, b"{"), "must be a JSON object"),
+        (frame(FRAME_JSON, b"[" * 100000), "must be a JSON object"),
+        (batch(b"x"), "must be a JSON object"),
+        (request(request="dance"), 'knows no request "dance"'),
+        (b"\x80\xff\xff\xff", "over the limit of 8388608"),
+        (request(request="publish"), "group"),
+        (request(request="publish", group="a\nb"), "control characters"),
+        (request(request="publish", group="g", wait_for=-1), "from 0 to 4999"),
+        (request(request="subscribe", group="g", streams=[{"stream": "x", "next": 1}]), "cursor 1"),
+        (publish + frame(FRAME_BATCH, batch(b"ab")[4:-1]), "whole batches"),
+        (publish + b"\x30\x20\x00\x01", "over the limit of 2097152"),
+    ]:
+        with connect(agent) as client:
+            client.sendall(sent)
+            while "error" not in (reply := answer(client)):
+                pass
+        assert cause in reply["error"] and reply["code"] == 2
+
+
+def test_local_clients_are_served_up_to_their_limit(cluster):
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if most < 2 * MOST_LOCAL_CLIENTS:
+        pytest.skip("the limit on open files is too low")
+    resource.setrlimit(resource.RLIMIT_NOFILE, (2 * MOST_LOCAL_CLIENTS, most))
+    agent, = cluster.start(1)
+    with contextlib.ExitStack() as held:
+        for _ in range(MOST_LOCAL_CLIENTS - 1):
+            held.enter_context(connect(agent)).sendall(request(request="watch"))
+        assert agent.metric("coppice_local_clients") == MOST_LOCAL_CLIENTS
+        held.enter_context(connect(agent))
+        assert "limit of 1024 local clients" in agent.run("status", code=1).stderr
+    wait_for(lambda: agent.report("status"))
+
+
+def test_running_out_of_descriptors_is_said_and_passes(cluster):
+    short = cluster.add("short")
+    short.prefix = ["prlimit", "--nofile=48"]
+    cluster.add("other")
+    _, other = cluster.start()
+    subscriber = short.subscribe("g", "--count", 1)
+    with contextlib.ExitStack() as held:
+        for _ in range(60):
+            held.enter_context(connect(short))
+        wait_for(lambda: "cannot accept connections for now" in short.log())
+        other.run("pub", "g", input="during the shortage\n")
+        assert subscriber.wait() == b"during the shortage\n"
+    assert short.report("status")["members_alive"] == 2
+
+
+def test_a_second_agent_is_refused_and_leaves_the_first_alone(cluster):
+    first, = cluster.start(1)
+    assert "another agent is running" in refusal(
+        cluster.add("same-socket", control_socket=str(first.socket)), 1)
+    assert "Address already in use" in refusal(cluster.add("same-port", listen=first.address), 1)
+    assert first.report("status")["name"] == "h0"
+
+
+def test_a_file_where_the_socket_belongs_is_not_removed(cluster):
+    agent = cluster.add("h")
+    agent.socket.write_text("precious")
+    assert "is not a socket" in refusal(agent, 1)
+    assert agent.socket.read_text() == "precious"
+
+
+def test_a_wrong_setting_stops_the_start_with_its_place(cluster):
+    errors = refusal(cluster.add("h", max_degre=3), 2)
+    assert "coppice.yaml:" in errors and "did you mean max_degree?" in errors
+
+
+def test_a_restarted_agent_finds_the_cluster_without_its_seed(cluster):
+    seed, second, third = cluster.start(3)
+    wait_for(lambda: second.address in state_of(third).get("peers", []))
+    seed.kill()
+    third.kill()
+    third.start()
+    cluster.wait_for_tree([second, third])
+
+
+def test_a_state_file_of_version_1_is_read(cluster):
+    first, = cluster.start(1)
+    agent = cluster.add("h", seeds=None)
+    (agent.folder / "state").mkdir()
+    (agent.folder / "state/state.json").write_text(
+        '{"version": 1, "generation": 7, "term": 3, "peers": ["%s"]}' % first.address)
+    cluster.start()
+    wait_for(lambda: state_of(agent)["generation"] >= 8)
+    assert state_of(agent)["term"] >= 3
+
+
+@pytest.mark.parametrize("content", [b"", b'{"version": 1, "gener', b"\xff" * 100000,
+                                     b'{"version": 1, "generation": -1, "term": 0, "peers": []}'])
+def test_a_damaged_state_file_is_set_aside(cluster, content):
+    agent = cluster.add("h")
+    (agent.folder / "state").mkdir()
+    (agent.folder / "state/state.json").write_bytes(content)
+    cluster.start()
+    wait_for(lambda: state_of(agent).get("version") == 1)
+    assert "state.json.damaged" in agent.log()
+    assert (agent.folder / "state/state.json.damaged").read_bytes() == content
+
+
+def test_the_state_of_a_later_release_is_left_as_it_is(cluster):
+    agent = cluster.add("h")
+    (agent.folder / "state").mkdir()
+    (agent.folder / "state/state.json").write_text('{"version": 2}')
+    cluster.start()
+    agent.stop()
+    assert "from a later release" in agent.log()
+    assert state_of(agent) == {"version": 2}
+
+
+def test_a_full_state_folder_costs_only_a_warning(network, cluster):
+    full = cluster.add("full", network.add_host())
+    other = cluster.add("other", network.add_host())
+    (full.folder / "state").mkdir()
+    full.prefix += ["unshare", "--mount", "sh", "-c",
+                    'mount -t tmpfs -o size=4k none "$0" && head -c 4096 /dev/zero >"$0/x" '
+                    '&& exec "$@"', full.folder / "state"]
+    cluster.start()
+    wait_for(lambda: "No space left on device" in full.log())
+    subscriber = other.subscribe("g", "--count", 1)
+    full.run("pub", "g", input="x\n")
+    assert subscriber.wait() == b"x\n"
+    assert full.log().count("No space left") == 1
