@@ -225,6 +225,14 @@ static void count_written(struct sim_socket *socket, size_t bytes, size_t batch_
     socket->peer->host->sent.other_bytes += (packets + 1) / 2 * IP_AND_TCP_BYTES;
 }
 
+static struct chunk *exchange_for_copy(struct chunk *frame)
+{
+    struct chunk *copy = chunk_new(frame->size);
+    memcpy(copy->bytes, frame->bytes, frame->size);
+    chunk_release(frame);
+    return copy;
+}
+
 static void write_frames(struct sim_socket *socket)
 {
     const struct sim_tap *tap = &socket->host->world->network.tap;
@@ -237,6 +245,8 @@ static void write_frames(struct sim_socket *socket)
         }
         if (tap->frame)
             tap->frame(tap->context, socket->host, socket->peer->host, frame);
+        if (tap->received && frame_type(frame) == FRAME_BATCH)
+            frame = exchange_for_copy(frame);
         bytes += frame->size;
         batch_bytes += frame_type(frame) == FRAME_BATCH ? frame->size : 0;
         socket->unconfirmed_bytes += frame->size;
@@ -256,10 +266,14 @@ static void read_data(struct sim_socket *socket, const struct segment *segment)
         transmit(socket, SEGMENT_WINDOW, socket->read_bytes, NULL);
         socket->read_bytes = 0;
     }
-    if (segment->frame)
-        link_received(socket->link, segment->frame);
-    else
+    if (!segment->frame) {
         link_heard(socket->link);
+        return;
+    }
+    const struct sim_tap *tap = &socket->host->world->network.tap;
+    link_received(socket->link, segment->frame);
+    if (tap->received)
+        tap->received(tap->context, socket->host, segment->frame);
 }
 
 static void answer_hello(struct sim_socket *socket)

@@ -224,6 +224,7 @@ void sim_start(struct sim_host *host)
         .log = {write_log, host, log_detail(&world->settings), &host->env.timers.now_us, {0}},
         .remembered = host->remembered,
         .config = host->loaded,
+        .record_pool = &world->records,
         .effects = &effects,
         .driver = host,
     };

@@ -114,6 +114,8 @@ bool sim_path_is_open(const struct sim_host *from, const struct sim_host *to,
 {
     const struct path *path = find_path(from, to);
     unsigned blocked = from->port.blocked_out | to->port.blocked_in | (path ? path->blocked : 0);
+    if (from->world->settings.geography.round_trips_us && !sim_round_trip_us(from, to))
+        return false;
     return from->port.side == to->port.side && !(blocked & protocol);
 }
 

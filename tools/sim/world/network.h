@@ -11,8 +11,9 @@ struct sim_world;
 /* All zero is one LAN, with round trips of 0.2 ms. */
 struct sim_geography {
     bool worldwide; /* hosts are scattered around cities, up to about 300 ms apart */
-    /* Or measured round trips, row by row. The caller keeps them. Hosts past `size` start over. */
-    const int32_t *round_trips_us;
+    /* Or measured round trips, row by row, with 0 for a pair that cannot talk. The caller keeps
+     * them. Hosts past `size` start over. */
+    int32_t *round_trips_us;
     uint32_t size;
 };
 
@@ -49,6 +50,9 @@ struct sim_tap {
     /* False drops the packet. Gossip is shown unsealed. `to` is NULL if nobody has the address. */
     bool (*packet)(void *context, struct sim_host *from, struct sim_host *to, bool gossip,
                    const uint8_t *bytes, size_t size);
+    /* With this one, receivers get batches of their own, and it sees each frame after its receiver.
+     */
+    void (*received)(void *context, struct sim_host *host, struct chunk *frame);
     void *context;
 };
 

@@ -31,6 +31,11 @@ bool sim_publisher_wrote(const struct sim_publisher *publisher, uint64_t positio
            memcmp(bytes, bytes + head, size - head) == 0;
 }
 
+int64_t sim_publisher_sent_us(const struct sim_publisher *publisher, uint64_t position)
+{
+    return publisher->batch_times_us.items[(position - 1) / publisher->options.batch];
+}
+
 static void send_batch(struct sim_publisher *publisher)
 {
     const struct sim_publishing *options = &publisher->options;
@@ -48,7 +53,10 @@ static void send_batch(struct sim_publisher *publisher)
     frame->size = at - frame->bytes;
     frame_put_header(frame->bytes, FRAME_BATCH, frame_body_size(frame));
     batch_put_header(frame_body(frame), &(struct batch_header){.count = count});
+    ARRAY_PUSH(publisher->batch_times_us, sim_now_us(publisher->host->world));
     publisher_send(publisher->handle, frame);
+    if (publisher->watch)
+        publisher->watch(publisher->watch_context, publisher, frame);
     chunk_release(frame);
 }
 
@@ -109,6 +117,8 @@ static void work(void *context)
     sim_note(world, "* publisher %s/%u is done after %lu, and %zu hosts missed some",
              sim_name(publisher->host), publisher->status.stream.number,
              (unsigned long)publisher->status.sent, publisher->status.missed_count);
+    if (publisher->watch)
+        publisher->watch(publisher->watch_context, publisher, NULL);
     close_handle(&publisher->client);
 }
 
@@ -121,6 +131,7 @@ static void wake(void *context)
 static void free_publisher(struct sim_client *client)
 {
     struct sim_publisher *publisher = CONTAINER_OF(client, struct sim_publisher, client);
+    free(publisher->batch_times_us.items);
     free(publisher->missed);
     free(publisher);
 }

@@ -25,7 +25,11 @@ struct sim_publisher {
     bool finished;
     int64_t opened_us, started_us, done_us; /* the last two are NEVER_US until then */
     int64_t next_batch_us;
+    ARRAY(int64_t) batch_times_us;
     struct missed_host *missed;
+    /* If not NULL, sees each batch after it was sent, and NULL when the publisher is done. */
+    void (*watch)(void *context, struct sim_publisher *publisher, struct chunk *batch);
+    void *watch_context;
     struct timer work;
 };
 
@@ -37,6 +41,8 @@ void sim_publisher_finish(struct sim_publisher *publisher);
 void sim_publisher_close(struct sim_publisher *publisher);
 /* Whether it was told that the host did not get everything. */
 bool sim_publisher_missed(const struct sim_publisher *publisher, const struct sim_host *host);
+/* When it sent the message at that position, which it has sent. */
+int64_t sim_publisher_sent_us(const struct sim_publisher *publisher, uint64_t position);
 /* Whether these are the bytes that it sent at that position. */
 bool sim_publisher_wrote(const struct sim_publisher *publisher, uint64_t position,
                          const uint8_t *bytes, size_t size);

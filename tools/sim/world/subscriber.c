@@ -27,6 +27,12 @@ static void take_start(struct sim_subscriber *subscriber, struct sim_reception *
         reception->first = reception->next = delivery->first;
     else if (delivery->first != reception->next)
         complain(subscriber, reception, "a new start at %" PRIu64, delivery->first);
+    if (delivery->first - 1 > reception->publisher->status.sent)
+        complain(subscriber, reception, "a start past what was sent");
+    else if (reception->first > 1 &&
+             sim_publisher_sent_us(reception->publisher, reception->first - 1) >
+                 subscriber->subscribed_us)
+        complain(subscriber, reception, "no word of what was sent after it had subscribed");
     if (strcmp(delivery->publisher, sim_name(reception->publisher->host)) != 0)
         complain(subscriber, reception, "a start in the name of %s", delivery->publisher);
     reception->forgotten = false;
@@ -226,6 +232,8 @@ void sim_subscriber_close(struct sim_subscriber *subscriber)
     subscriber->handle = NULL;
     subscriber->subscribed = false;
     subscriber->closed_us = sim_now_us(host->world);
+    if (!host->ending || host->core->stage != CORE_RUNNING)
+        subscriber->left_us = subscriber->closed_us;
     timer_stop(&subscriber->work);
 }
 
@@ -289,6 +297,8 @@ void sim_subscriber_stall(struct sim_subscriber *subscriber, bool stalled)
         sim_note(subscriber->host->world, "* a subscriber on %s %s reading %s",
                  sim_name(subscriber->host), stalled ? "stops" : "goes on",
                  subscriber->options.group);
+    if (subscriber->stalled || stalled)
+        subscriber->stalled_us = sim_now_us(subscriber->host->world);
     subscriber->stalled = stalled;
     if (!stalled && subscriber->handle)
         wake(subscriber);

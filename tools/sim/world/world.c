@@ -37,6 +37,7 @@ void sim_world_free(struct sim_world *world)
         sim_host_free(host);
     sim_network_free(&world->network);
     timers_free(&world->timers);
+    map_free(&world->records.records);
     map_free(&world->boots);
     map_free(&world->publishers);
     buffer_free(&world->violations);

@@ -4,6 +4,7 @@
 
 #include <stdio.h>
 
+#include "agent/gossip/record.h"
 #include "base/buffer.h"
 #include "base/map.h"
 #include "tools/sim/world/network.h"
@@ -27,8 +28,9 @@ struct sim_world {
     struct random random;
     struct sim_network network;
     ARRAY(struct sim_host *) hosts;
-    struct map boots;      /* every boot identity so far, to its host */
-    struct map publishers; /* stream identity to struct sim_publisher */
+    struct map boots;           /* every boot identity so far, to its host */
+    struct map publishers;      /* stream identity to struct sim_publisher */
+    struct record_pool records; /* so that a record is stored once, not once a host */
     /* Called after each turn of a host, if not NULL. */
     void (*after_turn)(void *context, struct sim_host *host);
     void *after_turn_context;
@@ -81,4 +83,9 @@ void sim_draw_bytes(struct sim_world *world, uint8_t *bytes, size_t size);
 static inline bool sim_chance(struct sim_world *world, double share)
 {
     return share > 0 && random_unit(&world->random) < share;
+}
+
+static inline struct sim_host *sim_draw_host(struct sim_world *world)
+{
+    return sim_host(world, random_below(&world->random, world->hosts.count));
 }
