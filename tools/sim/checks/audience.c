@@ -1,0 +1,272 @@
+#include "tools/sim/checks/audience.h"
+
+#include <inttypes.h>
+
+#include "tools/sim/world/trees.h"
+
+/* The messages of one stream that were sent while a subscriber was subscribed, and its host was on
+ * the publisher's tree. Only the subscriber's latest stay counts. */
+struct debt {
+    uint64_t first, last; /* 0 for none */
+    int64_t since_us;
+};
+
+struct account {
+    const struct sim_publisher *publisher;
+    ARRAY(struct debt) debts; /* by subscriber */
+};
+
+struct audience_check {
+    struct sim_world *world;
+    ARRAY(struct sim_subscriber *) subscribers;
+    ARRAY(struct account) accounts;
+};
+
+struct stream_name {
+    char text[HOST_NAME_SIZE + 16];
+};
+
+static struct stream_name name_of(const struct sim_publisher *publisher)
+{
+    struct stream_name name;
+    snprintf(name.text, sizeof name.text, "%s/%u", sim_name(publisher->host),
+             publisher->status.stream.number);
+    return name;
+}
+
+struct audience_check *audience_check_new(struct sim_world *world)
+{
+    struct audience_check *check = memory_new(1, sizeof *check);
+    check->world = world;
+    return check;
+}
+
+void audience_check_free(struct audience_check *check)
+{
+    for (size_t i = 0; i < check->accounts.count; i++)
+        free(check->accounts.items[i].debts.items);
+    free(check->accounts.items);
+    free(check->subscribers.items);
+    free(check);
+}
+
+void audience_add_subscriber(struct audience_check *check, struct sim_subscriber *subscriber)
+{
+    ARRAY_PUSH(check->subscribers, subscriber);
+}
+
+void audience_add_publisher(struct audience_check *check, struct sim_publisher *publisher)
+{
+    ARRAY_PUSH(check->accounts, (struct account){.publisher = publisher});
+}
+
+static struct account *account_of(struct audience_check *check,
+                                  const struct sim_publisher *publisher)
+{
+    struct account *account = check->accounts.items;
+    while (account->publisher != publisher)
+        account++;
+    return account;
+}
+
+static bool shares_group(const struct sim_subscriber *subscriber,
+                         const struct sim_publisher *publisher)
+{
+    return strcmp(subscriber->options.group, publisher->options.group) == 0;
+}
+
+static bool is_in_audience(const struct sim_subscriber *subscriber,
+                           const struct sim_publisher *publisher)
+{
+    const struct table *table = sim_table(publisher->host, publisher->options.group);
+    if (!table || !subscriber->subscribed || !shares_group(subscriber, publisher))
+        return false;
+    uint32_t node = tree_find(table->tree, &subscriber->host->env.boot);
+    return node != NO_NODE && table->tree->nodes[node].roles & ROLE_SUBSCRIBER;
+}
+
+void audience_note_batch(struct audience_check *check, const struct sim_publisher *publisher)
+{
+    struct account *account = account_of(check, publisher);
+    while (account->debts.count < check->subscribers.count)
+        ARRAY_PUSH(account->debts, (struct debt){0});
+    for (size_t i = 0; i < check->subscribers.count; i++) {
+        const struct sim_subscriber *subscriber = check->subscribers.items[i];
+        struct debt *debt = &account->debts.items[i];
+        if (!is_in_audience(subscriber, publisher))
+            continue;
+        if (!debt->first || subscriber->closed_us >= debt->since_us)
+            *debt = (struct debt){publisher->status.sent, 0, sim_now_us(check->world)};
+        debt->last = publisher->status.sent;
+    }
+}
+
+static bool has_left(const struct sim_subscriber *subscriber, int64_t since_us)
+{
+    const struct core *core = subscriber->host->core;
+    return subscriber->left_us >= since_us || (core && core->stage != CORE_RUNNING);
+}
+
+static bool has_stalled(const struct sim_subscriber *subscriber, int64_t since_us)
+{
+    return subscriber->stalled || subscriber->stalled_us >= since_us;
+}
+
+/* Such a subscriber has a message in the same turn as its agent. */
+static bool is_prompt(const struct sim_subscriber *subscriber, int64_t since_us)
+{
+    return !subscriber->options.interval_us && !has_stalled(subscriber, since_us);
+}
+
+/* Up to which position the publisher was told that the host has what it was due. */
+static uint64_t vouched_for(const struct sim_publisher *publisher, const struct sim_host *host)
+{
+    uint64_t confirmed = publisher->status.sent;
+    for (size_t i = 0; i < publisher->status.missed_count; i++) {
+        if (strcmp(publisher->status.missed[i].name, sim_name(host)) == 0)
+            confirmed = MIN(confirmed, publisher->status.missed[i].confirmed);
+    }
+    return confirmed;
+}
+
+void audience_check_done(struct audience_check *check, const struct sim_publisher *publisher)
+{
+    const struct account *account = account_of(check, publisher);
+    for (size_t i = 0; i < account->debts.count; i++) {
+        const struct sim_subscriber *subscriber = check->subscribers.items[i];
+        const struct debt *debt = &account->debts.items[i];
+        uint64_t due = MIN(debt->last, vouched_for(publisher, subscriber->host));
+        if (!debt->first || due < debt->first || has_left(subscriber, debt->since_us) ||
+            !is_prompt(subscriber, debt->since_us))
+            continue;
+        struct sim_reception reception = sim_reception(subscriber, publisher);
+        if (reception.next <= due)
+            sim_violation(check->world,
+                          "truth: %s was told that %s has all up to %" PRIu64
+                          ", and it lacks %" PRIu64,
+                          name_of(publisher).text, sim_name(subscriber->host), due, reception.next);
+    }
+}
+
+static bool origin_lives(const struct sim_publisher *publisher)
+{
+    const struct sim_host *host = publisher->host;
+    return host->core && boot_equal(&host->env.boot, &publisher->status.stream.origin);
+}
+
+static bool must_know_of(const struct sim_subscriber *subscriber,
+                         const struct sim_publisher *publisher)
+{
+    uint64_t sent = publisher->status.sent;
+    return sent && origin_lives(publisher) && !subscriber->unknown_gaps &&
+           sim_publisher_sent_us(publisher, sent) > subscriber->subscribed_us;
+}
+
+static bool knows_the_end(const struct sim_subscriber *subscriber,
+                          const struct sim_publisher *publisher, struct error *error)
+{
+    struct sim_reception reception = sim_reception(subscriber, publisher);
+    if (!reception.publisher && !must_know_of(subscriber, publisher))
+        return true;
+    if (reception.ended && (reception.end != END_UNKNOWN || !origin_lives(publisher)))
+        return true;
+    return error_set(error,
+                     "a subscriber on %s waits for position %" PRIu64 " of %s, which sent %" PRIu64,
+                     sim_name(subscriber->host), reception.next, name_of(publisher).text,
+                     publisher->status.sent);
+}
+
+static bool stream_is_settled(const struct audience_check *check,
+                              const struct sim_publisher *publisher, struct error *error)
+{
+    if (publisher->handle)
+        return error_set(error,
+                         "%s is not done: it sent %" PRIu64 ", and %" PRIu64 " are confirmed",
+                         name_of(publisher).text, publisher->status.sent,
+                         publisher_status(publisher->handle).confirmed);
+    const struct sim_subscriber *witness = NULL;
+    for (size_t i = 0; i < check->subscribers.count; i++) {
+        const struct sim_subscriber *subscriber = check->subscribers.items[i];
+        if (!subscriber->handle || !shares_group(subscriber, publisher))
+            continue;
+        if (!knows_the_end(subscriber, publisher, error))
+            return false;
+        if (subscriber->subscribed_us > publisher->opened_us ||
+            subscriber->closed_us >= publisher->opened_us)
+            continue;
+        uint64_t next = MAX(sim_reception(subscriber, publisher).next, 1);
+        uint64_t witnessed = witness ? MAX(sim_reception(witness, publisher).next, 1) : next;
+        if (next != witnessed)
+            return error_set(error, "%s ends after %" PRIu64 " on %s, and after %" PRIu64 " on %s",
+                             name_of(publisher).text, next - 1, sim_name(subscriber->host),
+                             witnessed - 1, sim_name(witness->host));
+        witness = subscriber;
+    }
+    return true;
+}
+
+bool audience_is_settled(const struct audience_check *check, struct error *error)
+{
+    for (size_t i = 0; i < check->subscribers.count; i++) {
+        const struct sim_subscriber *subscriber = check->subscribers.items[i];
+        if (subscriber->handle && !subscriber->subscribed)
+            return error_set(error, "a subscriber on %s is not told that it is subscribed",
+                             sim_name(subscriber->host));
+    }
+    for (size_t i = 0; i < check->accounts.count; i++) {
+        if (!stream_is_settled(check, check->accounts.items[i].publisher, error))
+            return false;
+    }
+    return true;
+}
+
+/* Whether the subscriber was there, and reading, before the stream began and ever since. */
+static bool was_faithful(const struct sim_subscriber *subscriber, const struct account *account,
+                         const struct debt *debt)
+{
+    const struct sim_publisher *publisher = account->publisher;
+    return debt->first && debt->first <= publisher->options.batch &&
+           subscriber->subscribed_us < publisher->opened_us &&
+           subscriber->closed_us < publisher->opened_us &&
+           !has_stalled(subscriber, publisher->opened_us);
+}
+
+static bool host_has_stalled(const struct audience_check *check, const struct sim_host *host,
+                             int64_t since_us)
+{
+    for (size_t i = 0; i < check->subscribers.count; i++) {
+        const struct sim_subscriber *subscriber = check->subscribers.items[i];
+        if (subscriber->host == host && has_stalled(subscriber, since_us))
+            return true;
+    }
+    return false;
+}
+
+static void check_causes_of(const struct audience_check *check, const struct account *account,
+                            bool mild)
+{
+    const struct sim_publisher *publisher = account->publisher;
+    for (size_t i = 0; i < account->debts.count; i++) {
+        const struct sim_subscriber *subscriber = check->subscribers.items[i];
+        const struct debt *debt = &account->debts.items[i];
+        if (!was_faithful(subscriber, account, debt))
+            continue;
+        uint64_t lost = sim_reception(subscriber, publisher).lost;
+        bool named = sim_publisher_missed(publisher, subscriber->host);
+        bool vouched = publisher->status.done && !named && debt->last == publisher->status.sent;
+        if (lost && (mild || vouched))
+            sim_violation(check->world,
+                          "cause: a subscriber on %s lost %" PRIu64 " messages of %s, though %s",
+                          sim_name(subscriber->host), lost, name_of(publisher).text,
+                          mild ? "it was never cut off" : "the publisher was told otherwise");
+        if (named && mild && !host_has_stalled(check, subscriber->host, publisher->opened_us))
+            sim_violation(check->world, "cause: %s names %s, which was never cut off",
+                          name_of(publisher).text, sim_name(subscriber->host));
+    }
+}
+
+void audience_check_causes(const struct audience_check *check, bool mild)
+{
+    for (size_t i = 0; i < check->accounts.count; i++)
+        check_causes_of(check, &check->accounts.items[i], mild);
+}

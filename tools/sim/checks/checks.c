@@ -1,0 +1,80 @@
+#include "tools/sim/checks/checks.h"
+
+static void after_turn(void *context, struct sim_host *host)
+{
+    table_check_host(((struct checks *)context)->tables, host);
+}
+
+static void frame_sent(void *context, struct sim_host *from, struct sim_host *to,
+                       struct chunk *frame)
+{
+    struct checks *checks = context;
+    if (frame_type(frame) != FRAME_BATCH)
+        return;
+    table_check_host(checks->tables, from); /* its table may have come in this very turn */
+    copy_check_frame(checks->copies, from, to, frame);
+}
+
+static void frame_received(void *context, struct sim_host *host, struct chunk *frame)
+{
+    if (frame_type(frame) == FRAME_BATCH)
+        memory_check_batch(((struct checks *)context)->memory, host, frame);
+}
+
+static void publisher_acted(void *context, struct sim_publisher *publisher, struct chunk *batch)
+{
+    struct checks *checks = context;
+    if (!batch) {
+        audience_check_done(checks->audience, publisher);
+        return;
+    }
+    audience_note_batch(checks->audience, publisher);
+    memory_check_batch(checks->memory, publisher->host, batch);
+}
+
+struct checks *checks_new(struct sim_world *world, const char *const *groups, size_t group_count)
+{
+    struct checks *checks = memory_new(1, sizeof *checks);
+    checks->world = world;
+    checks->tables = table_check_new(world, groups, group_count);
+    checks->copies = copy_check_new(checks->tables);
+    checks->memory = memory_check_new(world);
+    checks->audience = audience_check_new(world);
+    world->after_turn = after_turn;
+    world->after_turn_context = checks;
+    world->network.tap =
+        (struct sim_tap){.frame = frame_sent, .received = frame_received, .context = checks};
+    return checks;
+}
+
+void checks_free(struct checks *checks)
+{
+    checks->world->after_turn = NULL;
+    checks->world->network.tap = (struct sim_tap){0};
+    struct sim_publisher *publisher;
+    MAP_EACH (publisher, &checks->world->publishers)
+        publisher->watch = NULL;
+    audience_check_free(checks->audience);
+    memory_check_free(checks->memory);
+    copy_check_free(checks->copies);
+    table_check_free(checks->tables);
+    free(checks);
+}
+
+struct sim_publisher *checks_publish(struct checks *checks, struct sim_host *host,
+                                     struct sim_publishing options)
+{
+    struct sim_publisher *publisher = sim_publish(host, options);
+    publisher->watch = publisher_acted;
+    publisher->watch_context = checks;
+    audience_add_publisher(checks->audience, publisher);
+    return publisher;
+}
+
+struct sim_subscriber *checks_subscribe(struct checks *checks, struct sim_host *host,
+                                        struct sim_subscribing options)
+{
+    struct sim_subscriber *subscriber = sim_subscribe(host, options);
+    audience_add_subscriber(checks->audience, subscriber);
+    return subscriber;
+}

@@ -1,0 +1,92 @@
+#include "tools/sim/checks/memory.h"
+
+#include <malloc.h>
+
+/* Batches on their way out of a host, beside those in its retention. */
+#define IN_TRANSIT_BYTES (1 * MIB)
+/* All else, the simulator's own share included. */
+#define HEAP_BYTES_PER_HOST (512 * KIB)
+#define HEAP_BYTES_PER_PAIR (2 * KIB)
+#define HEAP_BYTES_PER_BATCH 512
+
+struct holding {
+    ARRAY(struct chunk *) batches;
+    size_t bytes;
+};
+
+struct memory_check {
+    struct sim_world *world;
+    struct holding *holdings;
+    size_t host_count, batch_count, first_heap_bytes;
+};
+
+static size_t heap_bytes(void)
+{
+    struct mallinfo2 heap = mallinfo2();
+    return heap.uordblks + heap.hblkhd;
+}
+
+struct memory_check *memory_check_new(struct sim_world *world)
+{
+    struct memory_check *check = memory_new(1, sizeof *check);
+    check->world = world;
+    check->host_count = world->hosts.count;
+    check->holdings = memory_new(check->host_count, sizeof *check->holdings);
+    check->first_heap_bytes = heap_bytes();
+    return check;
+}
+
+void memory_check_free(struct memory_check *check)
+{
+    for (size_t i = 0; i < check->host_count; i++) {
+        struct holding *holding = &check->holdings[i];
+        for (size_t batch = 0; batch < holding->batches.count; batch++)
+            chunk_release(holding->batches.items[batch]);
+        free(holding->batches.items);
+    }
+    free(check->holdings);
+    free(check);
+}
+
+static void drop_released(struct holding *holding)
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < holding->batches.count; i++) {
+        struct chunk *batch = holding->batches.items[i];
+        if (batch->references > 1) {
+            holding->batches.items[kept++] = batch;
+        } else {
+            holding->bytes -= batch->size;
+            chunk_release(batch);
+        }
+    }
+    holding->batches.count = kept;
+}
+
+void memory_check_batch(struct memory_check *check, struct sim_host *host, struct chunk *batch)
+{
+    struct holding *holding = &check->holdings[host->index];
+    size_t most_bytes = host->env.config->retention_bytes + IN_TRANSIT_BYTES;
+    if (holding->bytes > most_bytes)
+        drop_released(holding);
+    if (holding->bytes > most_bytes)
+        sim_violation(check->world,
+                      "memory: %s holds %zu bytes of batches, with a retention of %zu",
+                      sim_name(host), holding->bytes, host->env.config->retention_bytes);
+    ARRAY_PUSH(holding->batches, chunk_retain(batch));
+    holding->bytes += batch->size;
+    check->batch_count++;
+}
+
+void memory_check_heap(struct memory_check *check)
+{
+    size_t hosts = check->host_count;
+    size_t most_bytes = check->first_heap_bytes + check->batch_count * HEAP_BYTES_PER_BATCH +
+                        hosts * (HEAP_BYTES_PER_HOST + hosts * HEAP_BYTES_PER_PAIR);
+    for (size_t i = 0; i < hosts; i++)
+        most_bytes += check->holdings[i].bytes;
+    size_t bytes = heap_bytes();
+    if (bytes > most_bytes)
+        sim_violation(check->world, "memory: the heap holds %zu bytes, and %zu should do", bytes,
+                      most_bytes);
+}

@@ -1,0 +1,16 @@
+/* Checks that memory is bounded, without asking the agents. The check keeps a reference to every
+ * batch that a host was given, and so can tell which of them the host still holds. */
+#pragma once
+
+#include "tools/sim/world/host.h"
+
+struct memory_check;
+
+/* For the hosts that the world has now. */
+struct memory_check *memory_check_new(struct sim_world *world);
+void memory_check_free(struct memory_check *check);
+/* After the host has had a batch that no other host shares. */
+void memory_check_batch(struct memory_check *check, struct sim_host *host, struct chunk *batch);
+/* Looks at all that the process has allocated since the check began, batches aside. Sanitizers keep
+ * a heap of their own, which this does not see. */
+void memory_check_heap(struct memory_check *check);

@@ -1,0 +1,21 @@
+/* Checks each forwarding table as it is installed: the host keeps its limit, the tree is a tree and
+ * keeps everyone's, epochs rise, and an epoch means the same tree everywhere. */
+#pragma once
+
+#include "tools/sim/world/trees.h"
+
+struct table_check;
+
+/* For the hosts that the world has now. The groups are kept, not copied. */
+struct table_check *table_check_new(struct sim_world *world, const char *const *groups,
+                                    size_t group_count);
+void table_check_free(struct table_check *check);
+/* After each turn of a host. It has the shape of world->after_turn. */
+void table_check_host(void *check, struct sim_host *host);
+
+/* How many different trees have been installed anywhere. */
+size_t table_check_tree_count(const struct table_check *check);
+/* The most hosts to which this one may have sent a message that was published at `since_us`: its
+ * limit then, and one more for each neighbour gained since, who may be due a repair. */
+uint32_t table_check_most_copies(const struct table_check *check, const struct sim_host *host,
+                                 const char *group, int64_t since_us);

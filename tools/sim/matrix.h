@@ -1,0 +1,8 @@
+/* Round trips between hosts, from any file that `coppice solve` reads. */
+#pragma once
+
+#include "tools/sim/world/network.h"
+
+/* Values are milliseconds, and a pair without one cannot talk. The caller frees
+ * geography->round_trips_us. */
+bool matrix_read(const char *path, struct sim_geography *geography, struct error *error);

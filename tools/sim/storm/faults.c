@@ -1,0 +1,334 @@
+#include "tools/sim/storm/faults.h"
+
+#include "tools/sim/world/trees.h"
+
+#define LEAST_MILD_GAP_US (5 * SECOND_US)
+#define MOST_MILD_US (800 * MILLISECOND_US)
+#define MOST_GAP_US (3 * SECOND_US)
+#define MOST_SHORT_US (2 * SECOND_US)
+#define MOST_LONG_US (15 * SECOND_US)
+#define MOST_STARVED_US (1500 * MILLISECOND_US)
+#define MOST_CLOCK_STEP_US (SECOND_US * 3600 * 24 * 400)
+#define RESTART_POLL_US (100 * MILLISECOND_US)
+#define MILD_LOSS 0.02
+#define MOST_LOSS 0.25
+#define MOST_JITTER 0.5
+#define COORDINATOR_SHARE 0.3 /* of the victims */
+#define FORGETTING_SHARE 0.3
+#define MOVING_SHARE 0.2
+
+enum {
+    MOST_LIMIT = 4,
+    MOST_LEAVES = 2, /* with all other limits at 2, a path still reaches everyone */
+    MOST_COST_MS = 300,
+    MOST_SIDES = 3,
+    PRIORITY_STEP = 50,
+    PRIORITY_STEPS = 4
+};
+
+struct episode {
+    struct faults *faults;
+    const struct fault *fault;
+    struct sim_host *host, *other;
+    struct timer ends;
+};
+
+struct fault {
+    void (*begin)(struct episode *episode);
+    void (*end)(struct episode *episode); /* NULL if there is nothing to undo */
+    unsigned weight, mild_weight;
+};
+
+struct faults {
+    struct sim_world *world;
+    bool mild, vary_limits;
+    struct sim_weather fair;
+    ARRAY(struct episode *) episodes;
+    struct timer next;
+};
+
+static uint64_t draw(struct episode *episode, uint64_t bound)
+{
+    return random_below(&episode->host->world->random, bound);
+}
+
+static void crash(struct episode *episode)
+{
+    sim_crash(episode->host);
+}
+
+static void cut_power(struct episode *episode)
+{
+    sim_cut_power(episode->host);
+}
+
+static void stop(struct episode *episode)
+{
+    sim_stop(episode->host);
+}
+
+/* The first host stays where it is, so that everyone keeps one seed. */
+static void start(struct episode *episode)
+{
+    struct sim_host *host = episode->host;
+    if (host->core) {
+        if (host->core->stage != CORE_RUNNING)
+            timer_start(&episode->ends, RESTART_POLL_US);
+        return;
+    }
+    if (sim_chance(host->world, FORGETTING_SHARE))
+        sim_forget(host);
+    if (host->index && !sim_is_behind_nat(host) && sim_chance(host->world, MOVING_SHARE))
+        sim_change_address(host);
+    sim_start(host);
+}
+
+static void pause_host(struct episode *episode)
+{
+    sim_pause(episode->host);
+}
+
+static void resume_host(struct episode *episode)
+{
+    sim_resume(episode->host);
+}
+
+static void starve(struct episode *episode)
+{
+    sim_starve(episode->host, (int64_t)draw(episode, MOST_STARVED_US));
+}
+
+static void feed(struct episode *episode)
+{
+    sim_starve(episode->host, 0);
+}
+
+static void partition(struct episode *episode)
+{
+    uint64_t sides = 2 + draw(episode, MOST_SIDES - 1);
+    SIM_EACH_HOST (host, episode->host->world)
+        sim_set_side(host, draw(episode, sides));
+}
+
+static void reunite(struct episode *episode)
+{
+    SIM_EACH_HOST (host, episode->host->world)
+        sim_set_side(host, 0);
+}
+
+static enum sim_protocol draw_protocols(struct episode *episode)
+{
+    static const enum sim_protocol choices[] = {SIM_BOTH, SIM_BOTH, SIM_UDP, SIM_TCP};
+    return choices[draw(episode, COUNT_OF(choices))];
+}
+
+static void block_pair(struct episode *episode)
+{
+    sim_block(episode->host, episode->other, draw_protocols(episode));
+}
+
+static void block_one_way(struct episode *episode)
+{
+    sim_block_one_way(episode->host, episode->other, draw_protocols(episode));
+}
+
+static void deafen_or_mute(struct episode *episode)
+{
+    bool deaf = draw(episode, 2);
+    episode->other = NULL;
+    sim_block_one_way(deaf ? NULL : episode->host, deaf ? episode->host : NULL,
+                      draw_protocols(episode));
+}
+
+static void unblock(struct episode *episode)
+{
+    sim_unblock(episode->host, episode->other);
+}
+
+static void spoil_weather(struct episode *episode)
+{
+    struct sim_world *world = episode->host->world;
+    struct sim_weather *weather = &world->network.weather;
+    weather->loss = random_unit(&world->random) * (episode->faults->mild ? MILD_LOSS : MOST_LOSS);
+    weather->jitter = random_unit(&world->random) * MOST_JITTER;
+    weather->reordering = random_unit(&world->random);
+    sim_note(world, "* loss is %.0f%%, jitter %.0f%%, reordering %.0f%%", 100 * weather->loss,
+             100 * weather->jitter, 100 * weather->reordering);
+}
+
+static void clear_weather(struct episode *episode)
+{
+    sim_note(episode->host->world, "* the weather clears");
+    episode->host->world->network.weather = episode->faults->fair;
+}
+
+static void step_clock(struct episode *episode)
+{
+    sim_step_wall_clock(episode->host,
+                        (int64_t)draw(episode, 2 * MOST_CLOCK_STEP_US) - MOST_CLOCK_STEP_US);
+}
+
+void faults_draw_limit(struct sim_host *host, bool mild)
+{
+    uint32_t least = mild ? 2 : 1;
+    host->config->max_degree = least + random_below(&host->world->random, MOST_LIMIT + 1 - least);
+}
+
+static void change_limit(struct episode *episode)
+{
+    if (episode->faults->vary_limits)
+        faults_draw_limit(episode->host, episode->faults->mild);
+    sim_reload(episode->host);
+}
+
+static void change_cost(struct episode *episode)
+{
+    sim_set_cost(episode->host, sim_name(episode->other),
+                 (int64_t)(1 + draw(episode, MOST_COST_MS)) * COST_SCALE);
+    sim_reload(episode->host);
+}
+
+/* The first host stays eligible. */
+static void change_priority(struct episode *episode)
+{
+    struct sim_host *host = episode->host;
+    host->config->coordinator_priority =
+        PRIORITY_STEP * (draw(episode, PRIORITY_STEPS) + !host->index);
+    sim_note(host->world, "* %s gets the priority %u", sim_name(host),
+             host->config->coordinator_priority);
+    sim_reload(host);
+}
+
+static const struct fault kinds[] = {
+    {crash, start, 4, 4},
+    {cut_power, start, 2, 2},
+    {stop, start, 2, 3},
+    {pause_host, resume_host, 3, 2},
+    {starve, feed, 1, 0},
+    {partition, reunite, 3, 0},
+    {block_pair, unblock, 2, 1},
+    {block_one_way, unblock, 2, 1},
+    {deafen_or_mute, unblock, 2, 0},
+    {spoil_weather, clear_weather, 2, 1},
+    {step_clock, NULL, 1, 1},
+    {change_limit, NULL, 3, 3},
+    {change_cost, NULL, 2, 2},
+    {change_priority, NULL, 1, 1},
+};
+
+static const struct fault *draw_fault(struct faults *faults)
+{
+    const struct fault *chosen = kinds;
+    unsigned total = 0;
+    for (size_t i = 0; i < COUNT_OF(kinds); i++) {
+        unsigned weight = faults->mild ? kinds[i].mild_weight : kinds[i].weight;
+        total += weight;
+        if (random_below(&faults->world->random, total) < weight)
+            chosen = &kinds[i];
+    }
+    return chosen;
+}
+
+static struct sim_host *draw_victim(struct sim_world *world)
+{
+    struct sim_host *host = sim_draw_host(world);
+    if (!host->core || !sim_chance(world, COORDINATOR_SHARE))
+        return host;
+    struct sim_host *coordinator = sim_host_named(world, planner_coordinator(host->core->planner));
+    return coordinator ? coordinator : host;
+}
+
+/* Mostly a neighbour, since a fault on a link that no tree uses shows little. */
+static struct sim_host *draw_other(struct sim_host *host)
+{
+    struct sim_world *world = host->world;
+    const struct table *table = sim_table(host, GROUP_ALL);
+    uint64_t choice = table ? random_below(&world->random, table->neighbour_count + 1) : 0;
+    if (table && choice < table->neighbour_count)
+        return sim_host_of(world, &table->tree->nodes[table->neighbours[choice]].boot);
+    size_t offset = 1 + random_below(&world->random, world->hosts.count - 1);
+    return sim_host(world, (host->index + offset) % world->hosts.count);
+}
+
+static void end_episode(void *context)
+{
+    struct episode *episode = context;
+    episode->fault->end(episode);
+}
+
+static int64_t draw_duration_us(struct episode *episode)
+{
+    bool takes_host_away = episode->fault->end == start;
+    if (episode->faults->mild && !takes_host_away)
+        return (int64_t)draw(episode, MOST_MILD_US);
+    bool is_long = !episode->faults->mild && draw(episode, 2);
+    return (int64_t)draw(episode, is_long ? MOST_LONG_US : MOST_SHORT_US);
+}
+
+static void begin_episode(void *context)
+{
+    struct faults *faults = context;
+    struct episode *episode = memory_new(1, sizeof *episode);
+    episode->faults = faults;
+    episode->fault = draw_fault(faults);
+    episode->host = draw_victim(faults->world);
+    episode->other = draw_other(episode->host);
+    timer_init(&episode->ends, &faults->world->timers, end_episode, episode);
+    ARRAY_PUSH(faults->episodes, episode);
+    episode->fault->begin(episode);
+    if (episode->fault->end)
+        timer_start(&episode->ends, draw_duration_us(episode));
+    /* Short gaps are the likelier, so that faults often strike while the last is being mended. */
+    int64_t gap_us = (int64_t)draw(episode, draw(episode, MOST_GAP_US));
+    timer_start(&faults->next, gap_us + (faults->mild ? LEAST_MILD_GAP_US : 0));
+}
+
+struct faults *faults_begin(struct sim_world *world, bool mild, bool vary_limits)
+{
+    struct faults *faults = memory_new(1, sizeof *faults);
+    *faults = (struct faults){
+        .world = world, .mild = mild, .vary_limits = vary_limits, .fair = world->network.weather};
+    timer_init(&faults->next, &world->timers, begin_episode, faults);
+    timer_start(&faults->next, (int64_t)random_below(&world->random, MOST_GAP_US));
+    return faults;
+}
+
+void faults_make_limits_feasible(struct sim_world *world)
+{
+    unsigned leaves = 0;
+    SIM_EACH_HOST (host, world) {
+        if (host->config->max_degree == 1 && ++leaves > MOST_LEAVES) {
+            host->config->max_degree = 2;
+            sim_reload(host);
+        }
+    }
+}
+
+static bool are_over(const struct faults *faults)
+{
+    for (size_t i = 0; i < faults->episodes.count; i++) {
+        if (timer_is_running(&faults->episodes.items[i]->ends))
+            return false;
+    }
+    return true;
+}
+
+uint64_t faults_end(struct faults *faults)
+{
+    timer_stop(&faults->next);
+    for (size_t i = 0; i < faults->episodes.count; i++) {
+        if (timer_is_running(&faults->episodes.items[i]->ends))
+            timer_within(&faults->episodes.items[i]->ends, MOST_SHORT_US);
+    }
+    if (!SIM_UNTIL(faults->world, MOST_LONG_US, are_over(faults)))
+        sim_violation(faults->world, "convergence: a host that was asked to stop goes on running");
+    faults_make_limits_feasible(faults->world);
+    uint64_t count = faults->episodes.count;
+    for (size_t i = 0; i < count; i++) {
+        timer_stop(&faults->episodes.items[i]->ends);
+        free(faults->episodes.items[i]);
+    }
+    free(faults->episodes.items);
+    free(faults);
+    return count;
+}
