@@ -3,7 +3,7 @@
 #include <inttypes.h>
 
 #include "tools/cli/arguments.h"
-#include "tools/sim/matrix.h"
+#include "tools/sim/latencies.h"
 #include "tools/sim/report.h"
 
 enum {
@@ -64,7 +64,7 @@ static bool read_geography(const struct invocation *invocation, struct sim_geogr
     geography->worldwide = !option_given(invocation, "lan");
     if (path && !geography->worldwide)
         complain(EXIT_BAD_INPUT, "give either --latency or --lan");
-    else if (path && !matrix_read(path, geography, &error))
+    else if (path && !latencies_read(path, geography, &error))
         complain(EXIT_BAD_INPUT, "%s", error.text);
     else
         return true;

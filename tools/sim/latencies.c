@@ -1,4 +1,4 @@
-#include "tools/sim/matrix.h"
+#include "tools/sim/latencies.h"
 
 #include <stdio.h>
 
@@ -57,7 +57,7 @@ static bool convert(struct instance *instance, struct sim_geography *geography, 
     return true;
 }
 
-bool matrix_read(const char *path, struct sim_geography *geography, struct error *error)
+bool latencies_read(const char *path, struct sim_geography *geography, struct error *error)
 {
     struct instance instance = {0};
     bool read = read_instance_file(path, NULL, &instance, error) &&
