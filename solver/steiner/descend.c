@@ -7,6 +7,7 @@
 enum {
     MOST_NEIGHBOURS_WOKEN = 6,
     MOST_NODES_REBUILT = 6,
+    ARCS_PER_WORK = 4, /* that are only skipped */
     LONGEST_WALK = 6,
     WALK_CHOICES = 12, /* of a node's edges, the cheapest */
 };
@@ -46,6 +47,7 @@ static bool improve_at(struct steiner_forest *forest, uint32_t node)
         return steiner_insert_node(forest, node);
     if (!steiner_forest_is_key(forest, node))
         return false;
+    forest->work += steiner_links(forest->graph, node) / ARCS_PER_WORK;
     STEINER_EACH_ARC (arc, forest->graph, node) {
         uint32_t edge = arc->id / 2;
         /* A pending key node at the other end will try this edge itself. */
@@ -99,10 +101,12 @@ static uint32_t random_place(struct steiner_forest *forest)
 static void shake(struct steiner_forest *forest, uint32_t node)
 {
     if (steiner_forest_holds(forest, node)) {
+        /* Limits broken here are mended elsewhere, which makes chains of swaps. */
+        int64_t penalty = forest->penalty;
         if (random_below(forest->random, 2))
             forest->penalty = 0;
         steiner_rebuild_around(forest, node, 1 + random_below(forest->random, MOST_NODES_REBUILT));
-        forest->penalty = forest->strict_penalty;
+        forest->penalty = penalty;
         wake_changed(forest, 0);
     } else if (forest->graph->limits[node] > 1 && steiner_force_node(forest, node)) {
         wake_changed(forest, 0);

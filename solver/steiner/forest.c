@@ -7,7 +7,7 @@
 #define MOST_PENALTY (INT64_C(1) << 60) /* two of them and the longest path stay below FAR */
 
 enum {
-    WORK_PER_CHANGE = 4
+    WORK_PER_CHANGE = 5
 };
 
 void steiner_forest_init(struct steiner_forest *forest, const struct steiner_graph *graph,
@@ -21,12 +21,12 @@ void steiner_forest_init(struct steiner_forest *forest, const struct steiner_gra
         .random = random,
         .surcharges = memory_new(graph->edge_count, sizeof *forest->surcharges),
         .penalty = penalty,
-        .strict_penalty = penalty,
         .pinned = memory_copy(graph->terminals, nodes * sizeof *forest->pinned),
         .linked = memory_new(graph->edge_count, sizeof *forest->linked),
         .degrees = memory_new(nodes, sizeof *forest->degrees),
         .first = memory_new(nodes, sizeof *forest->first),
         .next = memory_new(graph->edge_count, 2 * sizeof *forest->next),
+        .previous = memory_new(graph->edge_count, 2 * sizeof *forest->previous),
         .up = memory_new(nodes, sizeof *forest->up),
         .marks = memory_new(nodes, sizeof *forest->marks),
         .distances = memory_new(nodes, sizeof *forest->distances),
@@ -45,6 +45,7 @@ void steiner_forest_free(struct steiner_forest *forest)
     free(forest->degrees);
     free(forest->first);
     free(forest->next);
+    free(forest->previous);
     free(forest->up);
     free(forest->journal.items);
     free(forest->marks);
@@ -119,6 +120,8 @@ static void add(struct steiner_forest *forest, uint32_t edge)
     for (uint32_t arc = 2 * edge; arc < 2 * edge + 2; arc++) {
         uint32_t node = steiner_tail(forest->graph, arc);
         forest->next[arc] = forest->first[node];
+        if (forest->degrees[node])
+            forest->previous[forest->first[node]] = arc;
         forest->first[node] = arc;
         forest->degrees[node]++;
         forest->excess += steiner_forest_overfull(forest, node);
@@ -131,10 +134,13 @@ static void add(struct steiner_forest *forest, uint32_t edge)
 static void drop(struct steiner_forest *forest, uint32_t edge)
 {
     for (uint32_t arc = 2 * edge; arc < 2 * edge + 2; arc++) {
-        uint32_t node = steiner_tail(forest->graph, arc), *place = &forest->first[node];
-        for (; *place != arc; forest->work++)
-            place = &forest->next[*place];
-        *place = forest->next[arc];
+        uint32_t node = steiner_tail(forest->graph, arc), next = forest->next[arc];
+        if (forest->first[node] == arc)
+            forest->first[node] = next;
+        else
+            forest->next[forest->previous[arc]] = next;
+        if (next != STEINER_NONE)
+            forest->previous[next] = forest->previous[arc];
         forest->excess -= steiner_forest_overfull(forest, node);
         forest->degrees[node]--;
         if (forest->up[node] == arc)

@@ -18,16 +18,16 @@ struct steiner_forest {
 
     int64_t
         *surcharges; /* of each edge, from 0 to the dearest cost; its weight is cost plus this */
-    int64_t penalty, strict_penalty; /* the strict one outweighs any tree */
-    bool *pinned;                    /* the terminals, and any node that a move holds on to */
+    int64_t penalty; /* outweighs any tree */
+    bool *pinned;    /* the terminals, and any node that a move holds on to */
 
     int64_t weight;
     uint32_t excess; /* neighbours beyond the limits, over all nodes */
     bool *linked;    /* by edge */
     uint32_t *degrees;
-    uint32_t *first, *next; /* the linked arcs that leave a node, as a list */
-    uint32_t *up;           /* the arc towards the root of the node's piece */
-    steiner_list journal;   /* the edges linked or cut */
+    uint32_t *first, *next, *previous; /* the linked arcs that leave a node, as a list */
+    uint32_t *up;                      /* the arc towards the root of the node's piece */
+    steiner_list journal;              /* the edges linked or cut */
 
     /* Room for one search at a time. A node's distance and arc count while it has the last mark. */
     uint64_t *marks, mark;
@@ -66,6 +66,12 @@ void steiner_forest_prune_all(struct steiner_forest *forest);
 bool steiner_forest_path(struct steiner_forest *forest, uint32_t from, uint32_t to);
 /* Settles the work done with the budget, and returns whether the search may go on. */
 bool steiner_forest_spend(struct steiner_forest *forest);
+
+/* The budget's count of work, with what is not yet settled. */
+static inline uint64_t steiner_forest_work(const struct steiner_forest *forest)
+{
+    return forest->budget->progress.work + forest->work;
+}
 
 static inline steiner_value steiner_forest_value(const struct steiner_forest *forest)
 {

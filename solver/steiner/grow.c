@@ -93,7 +93,8 @@ static bool refresh(struct steiner_forest *forest, uint32_t node)
     return forest->distances[node] <= stale;
 }
 
-/* Takes in all that is now linked to `from`, a node of the tree. Returns the pinned nodes added. */
+/* Takes in all that hangs on the newest links of `from`, a node of the tree. Returns the pinned
+ * nodes added. */
 static uint32_t absorb(struct steiner_forest *forest, uint32_t from)
 {
     uint32_t pinned = 0;
@@ -102,6 +103,8 @@ static uint32_t absorb(struct steiner_forest *forest, uint32_t from)
     for (size_t i = 0; i < forest->nodes.count; i++) {
         STEINER_EACH_LINK (arc, forest, forest->nodes.items[i]) {
             uint32_t head = steiner_head(forest->graph, arc);
+            if (in_tree(forest, head) && !i)
+                break;
             if (in_tree(forest, head))
                 continue;
             forest->marks[head] = forest->mark;

@@ -15,14 +15,9 @@ enum {
     LEAST_ALLOWANCE = 100000,
 };
 
-static uint64_t work_done(const struct steiner_forest *forest)
-{
-    return forest->budget->progress.work + forest->work;
-}
-
 static uint64_t work_allowed(const struct steiner_forest *forest)
 {
-    return work_done(forest) + LEAST_ALLOWANCE +
+    return steiner_forest_work(forest) + LEAST_ALLOWANCE +
            (uint64_t)WORK_PER_EDGE * forest->graph->edge_count;
 }
 
@@ -51,6 +46,7 @@ static bool pass_to_room(struct steiner_forest *forest, uint32_t node)
     size_t length = forest->journal.count;
     uint32_t best = STEINER_NONE, compared = 0;
     STEINER_EACH_ARC (arc, forest->graph, node) {
+        forest->work++;
         if (!forest->linked[arc->id / 2])
             continue;
         if (move_branch(forest, node, arc->id / 2, bar)) {
@@ -124,7 +120,7 @@ static bool relieve_by_chain(struct steiner_forest *forest, uint32_t node, uint6
 {
     uint32_t excess = forest->excess, last = STEINER_NONE;
     size_t length = forest->journal.count;
-    for (unsigned step = 0; step < LONGEST_CHAIN && work_done(forest) < allowed; step++) {
+    for (unsigned step = 0; step < LONGEST_CHAIN && steiner_forest_work(forest) < allowed; step++) {
         if (node != last && relieve(forest, node))
             return true;
         last = node;
@@ -149,12 +145,12 @@ bool steiner_mend(struct steiner_forest *forest)
     return !forest->excess;
 }
 
-/* Puts the nodes of the smallest branch of `node` into `forest->nodes`. */
+/* Puts the nodes of the smallest of a few branches of `node` into `forest->nodes`. */
 static void find_smallest_branch(struct steiner_forest *forest, uint32_t node)
 {
     size_t length = forest->journal.count;
     forest->ends.count = 0;
-    while (forest->degrees[node]) {
+    while (forest->degrees[node] && forest->ends.count < MOST_BRANCHES_COMPARED) {
         ARRAY_PUSH(forest->ends, steiner_head(forest->graph, forest->first[node]));
         steiner_forest_cut(forest, forest->first[node] / 2);
     }
@@ -197,14 +193,14 @@ static void take_back(struct steiner_forest *forest, uint32_t terminal, bool wit
 static void take_back_all(struct steiner_forest *forest, bool leaves)
 {
     const struct steiner_graph *graph = forest->graph;
-    uint64_t wasted = 0, allowance = work_allowed(forest) - work_done(forest);
+    uint64_t wasted = 0, allowance = work_allowed(forest) - steiner_forest_work(forest);
     for (size_t i = 0; i < graph->terminal_list.count && wasted < 2 * allowance; i++) {
         uint32_t terminal = graph->terminal_list.items[i];
-        uint64_t before = work_done(forest);
+        uint64_t before = steiner_forest_work(forest);
         if (forest->pinned[terminal] || (graph->limits[terminal] == 1) != leaves)
             continue;
         take_back(forest, terminal, wasted < allowance);
-        wasted += forest->pinned[terminal] ? 0 : work_done(forest) - before;
+        wasted += forest->pinned[terminal] ? 0 : steiner_forest_work(forest) - before;
         steiner_forest_spend(forest);
     }
 }
@@ -217,7 +213,7 @@ static void shed_at(struct steiner_forest *forest, uint32_t node, uint64_t allow
             give_up(forest, arc->head);
     }
     while (steiner_forest_overfull(forest, node)) {
-        bool careful = work_done(forest) < allowed;
+        bool careful = steiner_forest_work(forest) < allowed;
         if (careful && relieve(forest, node))
             continue;
         find_smallest_branch(forest, node);

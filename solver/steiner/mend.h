@@ -1,5 +1,5 @@
-/* Bringing a tree within the limits. The forest is one tree with only pinned leaves, under the
- * strict penalty. These calls do a bounded amount of work, whatever is left of the budget. */
+/* Bringing a tree within the limits. The forest is one tree with only pinned leaves. These
+ * calls do a bounded amount of work, whatever is left of the budget. */
 #pragma once
 
 #include "solver/steiner/forest.h"

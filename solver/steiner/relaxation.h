@@ -9,14 +9,14 @@ struct steiner_relaxation {
     struct steiner_ascent ascent; /* with the root and the required nodes */
     bool *open;                   /* the arcs that a tree may use */
     bool *forced;                 /* the edges that it must */
-    int64_t *multipliers;         /* of each node, in units of 1 / STEINER_SCALE */
+    int64_t *multipliers;         /* of each node, in units of 1 / scale */
 
     int64_t scale, grain, most_multiplier;
     uint32_t *room; /* each node's limit, less its forced edges */
     int64_t *trial, *refunds, *direction;
 };
 
-#define STEINER_SCALE 64
+#define STEINER_SCALE 64 /* unless costs are so large that they need no fractions */
 
 /* Starts with nothing decided and no prices. Borrows `graph` and `budget`. */
 void steiner_relaxation_init(struct steiner_relaxation *relaxation,

@@ -19,6 +19,7 @@ enum {
     PATIENCE_PART = 16,       /* of the fourth power of the nodes */
     MOST_PATIENT_NODES = 300, /* beyond them, patience grows no more */
     REPAIR_WORK_PER_EDGE = 200,
+    TIDYING_WORK_PER_EDGE = 20,
 };
 
 struct answer {
@@ -29,13 +30,13 @@ struct answer {
     bool from_start; /* the tree is still the caller's */
 };
 
-/* A caller that only watches the clock decides by itself when the search is over. */
+/* A work budget is a cap, and a small problem gives up on its proof long before reaching it. */
 static uint64_t patience(const struct steiner_graph *graph, const struct coppice_options *options)
 {
     uint64_t nodes = MIN(graph->node_count, MOST_PATIENT_NODES);
     if (options->objective == COPPICE_REPAIR)
         return LEAST_PATIENCE + (uint64_t)REPAIR_WORK_PER_EDGE * graph->edge_count;
-    if (options->keep_going && !options->work_budget)
+    if (!options->work_budget)
         return ENDLESS;
     return LEAST_PATIENCE + nodes * nodes * nodes * nodes / PATIENCE_PART;
 }
@@ -151,21 +152,20 @@ static void find_largest(struct answer *answer, struct coppice_witness *witness)
             witness->proof = COPPICE_PROOF_SEARCH;
     }
     free(overfull);
-    if (answer->tree.cost != STEINER_FAR) {
-        for (uint32_t v = 0; v < graph->node_count; v++)
-            forest->pinned[v] = graph->terminals[v];
-        steiner_forest_load(forest, &answer->tree.edges);
-        steiner_forest_prune_all(forest);
+    if (answer->tree.cost != STEINER_FAR)
         return;
-    }
     build_partial(forest, forest->budget->options);
     steiner_graph_set_terminals(graph, forest->pinned);
     answer->task.bound = 0;
 }
 
+/* The search is content with a tie, but a relay has to pay. */
 static void drop_idle_relays(struct steiner_forest *forest)
 {
-    for (uint32_t v = 0; v < forest->graph->node_count; v++) {
+    uint64_t until = steiner_forest_work(forest) + LEAST_PATIENCE +
+                     (uint64_t)TIDYING_WORK_PER_EDGE * forest->graph->edge_count;
+    for (uint32_t v = 0; v < forest->graph->node_count && steiner_forest_work(forest) < until;
+         v++) {
         if (forest->degrees[v] && !forest->pinned[v] && steiner_spare_node(forest, v))
             forest->journal.count = 0;
     }

@@ -80,6 +80,8 @@ void thesis_master_add_tree(struct thesis_master *master, double cost, const uin
 bool thesis_master_solve(struct thesis_master *master)
 {
     Clp_primal(master->model, 0);
+    if (!Clp_isProvenOptimal(master->model)) /* rounding can stop one method and not the other */
+        Clp_dual(master->model, 0);
     if (!Clp_isProvenOptimal(master->model))
         return false;
     const double *duals = Clp_getRowPrice(master->model);

@@ -168,7 +168,7 @@ def test_the_thesis_algorithms_say_how_far_they_exceed_the_limits(algorithm, deg
     assert {node["name"]: node["excess"] for node in tree["over_limit"]} == excess
     assert max(excess.values()) + 2 <= degree
     assert f"{max(excess, key=excess.get)} by {max(excess.values())}" in notes
-    assert tree["lower_bound"] <= 1 + 2 + 97 * 1000  # the hub, and the rim as a path from two spokes
+    assert tree["lower_bound"] <= 1 + 2 + 97 * 1000  # two spokes and most of the rim
 
 
 def test_a_tree_over_the_limits_is_not_called_optimal():

@@ -9,17 +9,18 @@ static struct coppice_solution solve(const struct steiner_case *sample,
     struct coppice_solution solution;
     if (!coppice_solve(&sample->problem, &options, &solution))
         fail_msg("%s", solution.error);
+    uint32_t *degrees = memory_new(sample->problem.node_count, sizeof *degrees);
+    for (size_t i = 0; i < solution.edge_count; i++) {
+        degrees[solution.edges[i].u]++;
+        degrees[solution.edges[i].v]++;
+    }
     for (uint32_t v = 0; v < sample->problem.node_count; v++)
-        assert_true(sample->terminals[v] || steiner_case_degree(&solution, v) != 1);
+        assert_true(sample->terminals[v] || degrees[v] != 1);
+    free(degrees);
     return solution;
 }
 
-static bool never_stop(UNUSED void *context, UNUSED const struct coppice_progress *progress)
-{
-    return true;
-}
-
-static const struct coppice_options TO_THE_END = {.keep_going = never_stop};
+static const struct coppice_options TO_THE_END = {0};
 
 /* Sparse and dense, with zero costs, ties and the largest costs, and limits from none to hopeless.
  */
@@ -75,6 +76,8 @@ static void bounds_and_proofs_hold_wherever_the_budget_ends(UNUSED void **state)
         int64_t optimum = steiner_case_cheapest(&sample, trees, steiner_case_terminal_set(&sample));
         for (uint64_t work = 1; work < 20000; work += work / 2 + 100) {
             struct coppice_options options = {.work_budget = work, .seed = round};
+            options.start = sample.edges.items; /* with cycles, and over the limits */
+            options.start_count = round % 3 ? 0 : random_below(&random, sample.edges.count + 1);
             options.objective = round % 4 ? COPPICE_CHEAPEST : COPPICE_REPAIR;
             struct coppice_solution solution = solve(&sample, options);
             uint32_t attached = attached_set(&sample, &solution);
@@ -132,8 +135,10 @@ static void a_large_mesh_short_of_room_leaves_out_only_what_the_count_demands(UN
     assert_int_equal(solution.unattached_count, leaves - room);
     assert_int_equal(solution.witness.needed - solution.witness.allowed, leaves - room);
 
-    struct coppice_options again = {
-        .start = solution.edges, .start_count = solution.edge_count, .seed = 1};
+    struct coppice_options again = {.start = solution.edges,
+                                    .start_count = solution.edge_count,
+                                    .seed = 1,
+                                    .work_budget = 3000000};
     struct coppice_solution next = solve(&sample, again);
     assert_int_equal(next.unattached_count, solution.unattached_count);
     assert_memory_equal(next.unattached, solution.unattached,
@@ -182,7 +187,8 @@ static struct coppice_options starting_from(const struct coppice_solution *solut
     return (struct coppice_options){.objective = objective,
                                     .start = solution->edges,
                                     .start_count = solution->edge_count,
-                                    .seed = 99};
+                                    .seed = 99,
+                                    .work_budget = 3000000};
 }
 
 static void a_start_gives_way_only_to_a_cheaper_tree(UNUSED void **state)
@@ -206,7 +212,7 @@ static void a_repair_keeps_the_tree_when_terminals_join_and_costs_change(UNUSED 
     for (unsigned round = 0; round < 100; round++) {
         struct steiner_case sample;
         steiner_case_draw(&sample, (struct steiner_recipe){30, 12, 100, 1, 50, 2, 3}, &random);
-        struct coppice_solution old = solve(&sample, (struct coppice_options){0});
+        struct coppice_solution old = solve(&sample, TO_THE_END);
         for (size_t e = 0; e < sample.edges.count; e++)
             sample.edges.items[e].cost = 1 + (int64_t)random_below(&random, 50);
         for (uint32_t v = 0; v < 5; v++)
@@ -351,6 +357,30 @@ static void a_hard_search_repeats_exactly_and_can_be_cancelled(UNUSED void **sta
     steiner_case_free(&sample);
 }
 
+/* Work in the square of the nodes would be 400 million. */
+static void a_huge_hub_or_a_long_path_gets_its_first_tree_for_linear_work(UNUSED void **state)
+{
+    const uint32_t nodes = 20000, terminals = nodes / 2;
+    for (unsigned shape = 0; shape < 3; shape++) {
+        bool has_hub = shape != 0, has_path = shape != 1;
+        struct steiner_case sample;
+        steiner_case_init(&sample, nodes, terminals);
+        sample.limits[0] = 3;
+        for (uint32_t v = 1; v < nodes; v++) {
+            if (has_hub)
+                steiner_case_link(&sample, 0, v, 1);
+            if (has_path)
+                steiner_case_link(&sample, v, v < terminals ? v + terminals - 1 : v - terminals, 2);
+        }
+        struct coppice_solution solution =
+            solve(&sample, (struct coppice_options){.work_budget = 1});
+        assert_in_range(solution.work, 1, 2000 * nodes);
+        assert_int_equal(solution.unattached_count, has_path ? 0 : terminals - 4);
+        coppice_solution_free(&solution);
+        steiner_case_free(&sample);
+    }
+}
+
 static void small_meshes_stop_by_themselves_long_before_their_budget(UNUSED void **state)
 {
     struct random random = {9};
@@ -358,7 +388,7 @@ static void small_meshes_stop_by_themselves_long_before_their_budget(UNUSED void
         struct steiner_case sample;
         struct steiner_recipe recipe = {nodes, nodes / 2, 100, 1, 1 + nodes % 8, 2, 4};
         steiner_case_draw(&sample, recipe, &random);
-        struct coppice_options options = {.work_budget = 1000000000, .keep_going = never_stop};
+        struct coppice_options options = {.work_budget = 1000000000};
         struct coppice_solution solution = solve(&sample, options);
         assert_in_range(solution.work, 1, options.work_budget / 1000);
         coppice_solution_free(&solution);
@@ -382,6 +412,7 @@ int main(void)
         cmocka_unit_test(the_limit_that_binds_gets_a_multiplier),
         cmocka_unit_test(loops_and_dearer_parallel_edges_change_nothing),
         cmocka_unit_test(a_hard_search_repeats_exactly_and_can_be_cancelled),
+        cmocka_unit_test(a_huge_hub_or_a_long_path_gets_its_first_tree_for_linear_work),
         cmocka_unit_test(small_meshes_stop_by_themselves_long_before_their_budget),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
