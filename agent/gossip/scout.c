@@ -1,17 +1,19 @@
 /* Nearest-neighbour descent: ping a few hosts at random, keep the nearest, ask those for their
- * nearest, ping them, and so on. Each host is tried once, so the search ends by itself. It needs no
- * model of the network, and is not misled where delays break the triangle inequality. */
+ * nearest, ping them, and so on. Real networks also have short cuts that no neighbour leads to, so
+ * without a lead the search goes on at random, quickly at first. Each host is tried once, so it
+ * ends by itself, and it needs no model of the network. */
 #include "agent/gossip/scout.h"
 
 #include "agent/gossip/peers.h"
 
-#define PING_INTERVAL_US (25 * MILLISECOND_US)
+#define PING_INTERVAL_US (10 * MILLISECOND_US)
+#define LEISURELY_INTERVAL_US SECOND_US
 #define DIAL_INTERVAL_US (250 * MILLISECOND_US)
 
 enum {
     MOST_LEADS = 64,
-    RANDOM_TRIES = 32,
-    HOSTS_PER_MORE_TRY = 64,
+    TRIES_BEFORE_LEADS = 32,
+    QUICK_TRIES = 512,
 };
 
 struct scout {
@@ -19,6 +21,7 @@ struct scout {
     uint64_t leads[MOST_LEADS]; /* a stack whose bottom is overwritten: later leads are nearer */
     size_t top, lead_count;
     size_t random_tries;
+    int64_t next_random_us;
     struct timer next;
 };
 
@@ -44,14 +47,19 @@ static struct member *pick_at_random(struct scout *scout)
 {
     const struct roster *roster = view_roster(scout->gossip->view);
     size_t count = roster->members.count;
-    if (scout->random_tries >= RANDOM_TRIES + count / HOSTS_PER_MORE_TRY)
+    int64_t now_us = env_now_us(scout->gossip->env);
+    if (now_us < scout->next_random_us) {
+        timer_start(&scout->next, scout->next_random_us - now_us);
         return NULL;
-    scout->random_tries++;
+    }
     size_t first = random_below(&scout->gossip->env->random, count);
     for (size_t i = 0; i < count; i++) {
         struct member *member = &roster->members.items[(first + i) % count];
-        if (is_untried(scout, member))
-            return member;
+        if (!is_untried(scout, member))
+            continue;
+        if (++scout->random_tries >= QUICK_TRIES)
+            scout->next_random_us = now_us + LEISURELY_INTERVAL_US;
+        return member;
     }
     return NULL;
 }
@@ -62,12 +70,13 @@ static void try_next(void *context)
     struct gossip *gossip = scout->gossip;
     if (!peers_could_be_nearer(gossip->peers))
         return;
-    struct member *member = pick_at_random(scout);
-    member = member ? member : pick_lead(scout);
+    bool by_dial = peers_udp_is_blocked(gossip->peers);
+    struct member *member = scout->random_tries < TRIES_BEFORE_LEADS ? NULL : pick_lead(scout);
+    if (!member && (!by_dial || scout->random_tries < TRIES_BEFORE_LEADS))
+        member = pick_at_random(scout);
     if (!member)
         return;
     member->scouted = true;
-    bool by_dial = peers_udp_is_blocked(gossip->peers);
     struct route route;
     if (prober_route(gossip->prober, member->host.record, 0, &route)) {
         if (by_dial)
@@ -80,8 +89,8 @@ static void try_next(void *context)
 
 void scout_wake(struct scout *scout)
 {
-    if (!timer_is_running(&scout->next))
-        timer_start(&scout->next, PING_INTERVAL_US);
+    bool by_dial = peers_udp_is_blocked(scout->gossip->peers);
+    timer_within(&scout->next, by_dial ? DIAL_INTERVAL_US : PING_INTERVAL_US);
 }
 
 void scout_refer(struct scout *scout, const uint64_t *tags, size_t count)
