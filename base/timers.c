@@ -2,31 +2,38 @@
 
 #include "base/units.h"
 
-static bool is_before(const struct timer *a, const struct timer *b)
+/* The heap holds what it is ordered by, so that sifting reads no timer. */
+struct timer_entry {
+    int64_t due_us;
+    uint64_t order;
+    struct timer *timer;
+};
+
+static bool is_before(const struct timer_entry *a, const struct timer_entry *b)
 {
     return a->due_us != b->due_us ? a->due_us < b->due_us : a->order < b->order;
 }
 
-static void put(struct timers *timers, struct timer *timer, size_t place)
+static void put(struct timers *timers, struct timer_entry entry, size_t place)
 {
-    timers->heap.items[place - 1] = timer;
-    timer->place = place;
+    timers->heap.items[place - 1] = entry;
+    entry.timer->place = place;
 }
 
-/* Moves `timer` up or down from the hole at `place` to where it belongs. */
-static void settle(struct timers *timers, struct timer *timer, size_t place)
+/* Moves `entry` up or down from the hole at `place` to where it belongs. */
+static void settle(struct timers *timers, struct timer_entry entry, size_t place)
 {
-    struct timer **heap = timers->heap.items;
-    for (; place > 1 && is_before(timer, heap[place / 2 - 1]); place /= 2)
+    const struct timer_entry *heap = timers->heap.items;
+    for (; place > 1 && is_before(&entry, &heap[place / 2 - 1]); place /= 2)
         put(timers, heap[place / 2 - 1], place);
     for (size_t child; (child = 2 * place) <= timers->heap.count; place = child) {
-        if (child < timers->heap.count && is_before(heap[child], heap[child - 1]))
+        if (child < timers->heap.count && is_before(&heap[child], &heap[child - 1]))
             child++;
-        if (!is_before(heap[child - 1], timer))
+        if (!is_before(&heap[child - 1], &entry))
             break;
         put(timers, heap[child - 1], place);
     }
-    put(timers, timer, place);
+    put(timers, entry, place);
 }
 
 void timers_free(struct timers *timers)
@@ -37,13 +44,13 @@ void timers_free(struct timers *timers)
 
 int64_t timers_deadline_us(const struct timers *timers)
 {
-    return timers->heap.count ? timers->heap.items[0]->due_us : NEVER_US;
+    return timers->heap.count ? timers->heap.items[0].due_us : NEVER_US;
 }
 
 void timers_run(struct timers *timers)
 {
     while (timers_deadline_us(timers) <= timers->now_us) {
-        struct timer *timer = timers->heap.items[0];
+        struct timer *timer = timers->heap.items[0].timer;
         timer_stop(timer);
         timer->fire(timer->context);
     }
@@ -62,12 +69,12 @@ void timer_start(struct timer *timer, int64_t delay_us)
         return;
     }
     timer->due_us = timers->now_us + MAX(delay_us, 0);
-    timer->order = timers->started++;
+    struct timer_entry entry = {timer->due_us, timers->started++, timer};
     if (!timer->place) {
-        ARRAY_PUSH(timers->heap, timer);
+        ARRAY_PUSH(timers->heap, entry);
         timer->place = timers->heap.count;
     }
-    settle(timers, timer, timer->place);
+    settle(timers, entry, timer->place);
 }
 
 void timer_within(struct timer *timer, int64_t delay_us)
@@ -81,8 +88,8 @@ void timer_stop(struct timer *timer)
     if (!timer->place)
         return;
     struct timers *timers = timer->timers;
-    struct timer *last = timers->heap.items[--timers->heap.count];
-    if (last != timer)
+    struct timer_entry last = timers->heap.items[--timers->heap.count];
+    if (last.timer != timer)
         settle(timers, last, timer->place);
     timer->place = 0;
 }

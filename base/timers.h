@@ -12,7 +12,7 @@
 struct timers {
     int64_t now_us;
     uint64_t started;
-    ARRAY(struct timer *) heap;
+    ARRAY(struct timer_entry) heap;
 };
 
 /* Lives inside its owner, who stops it before freeing it. Stopping one that is all zero is safe. */
@@ -21,7 +21,6 @@ struct timer {
     void (*fire)(void *context);
     void *context;
     int64_t due_us;
-    uint64_t order;
     size_t place; /* in the heap, from 1; 0 when not running */
 };
 
