@@ -15,6 +15,8 @@
 #define SETTLING_REVIEW_US (100 * MILLISECOND_US)
 #define QUIET_REVIEW_US SECOND_US
 #define QUIET_REVIEW_PER_HOST_US 5000
+/* Hosts of a large cluster publish what they have measured that much more slowly. */
+#define SETTLING_PER_HOST_US (40 * MILLISECOND_US)
 /* How long a new host has to confirm a link before it is named as left out. */
 #define NEWCOMER_US (2 * SECOND_US)
 #define NEWCOMER_PER_HOST_US 5000
@@ -219,7 +221,8 @@ static void review(void *context)
 static void note_news(struct coordinator *coordinator, const char *deed, const char *name)
 {
     snprintf(coordinator->news, sizeof coordinator->news, "%s %s", name, deed);
-    coordinator->settles_us = env_now_us(coordinator->env) + SETTLING_US;
+    coordinator->settles_us = env_now_us(coordinator->env) +
+                              MAX(SETTLING_US, scaled_us(coordinator, SETTLING_PER_HOST_US));
     coordinator->settling = true;
 }
 
