@@ -36,9 +36,8 @@ struct coordinator {
     struct gossip *gossip;
     struct courier *courier;
     struct election *election;
-    const struct doubts *doubts;
 
-    struct ledger ledger;
+    struct agenda agenda;
     struct survey survey;
     uint64_t epoch; /* of its last plan; the start of its lineage before the first */
     uint64_t heard_epoch;
@@ -112,16 +111,16 @@ static void look_ahead(struct coordinator *coordinator, const struct round *roun
     coordinator->incomplete = round->demands.awaits_links;
     if (round->demands.awaits_links)
         timer_within(&coordinator->repair, MAX(patience_left_us(coordinator), GATHER_US));
-    if (ledger_has_backlog(&coordinator->ledger, &settling))
+    if (agenda_has_backlog(&coordinator->agenda, &settling))
         review_soon(coordinator, settling);
     if (!plan)
         return;
-    coordinator->ledger.plan_id = plan->id;
+    coordinator->agenda.plan_id = plan->id;
     for (size_t i = 0; i < plan->entries.count; i++)
         coordinator->incomplete |= plan->entries.items[i]->unattached_count > 0;
     if (round->order.improves)
         survey_ask(&coordinator->survey, coordinator->env, coordinator->gossip,
-                   coordinator->ledger.network, plan);
+                   coordinator->agenda.network, plan);
 }
 
 static void conclude(struct coordinator *coordinator, struct round *round)
@@ -133,7 +132,7 @@ static void conclude(struct coordinator *coordinator, struct round *round)
         .news = coordinator->news};
     log_trouble(coordinator, round);
     struct plan *plan =
-        round_conclude(round, &coordinator->ledger, coordinator->epoch + 1, &circumstances);
+        round_conclude(round, &coordinator->agenda, coordinator->epoch + 1, &circumstances);
     if (plan)
         publish(coordinator, plan);
     look_ahead(coordinator, round);
@@ -185,8 +184,8 @@ static void begin(struct coordinator *coordinator, bool improves)
                                 .settling = coordinator->settling,
                                 .threshold = env->config->replan_threshold,
                                 .now_us = env_now_us(env)};
-    struct network *network = network_new(coordinator->gossip, coordinator->doubts);
-    struct round *round = round_new(&coordinator->ledger, network, base, order);
+    struct network *network = network_new(coordinator->gossip);
+    struct round *round = round_new(&coordinator->agenda, network, base, order);
     round->job.done = finish;
     round->owner = coordinator;
     coordinator->round = round;
@@ -286,7 +285,7 @@ void coordinator_note_term(struct coordinator *coordinator)
     if (!term) {
         coordinator->epoch = 0;
         coordinator->outdated = true;
-        ledger_free(&coordinator->ledger);
+        agenda_free(&coordinator->agenda);
         return;
     }
     coordinator->epoch =
@@ -300,11 +299,11 @@ void coordinator_note_term(struct coordinator *coordinator)
 }
 
 struct coordinator *coordinator_new(struct env *env, struct gossip *gossip, struct courier *courier,
-                                    struct election *election, const struct doubts *doubts)
+                                    struct election *election)
 {
     struct coordinator *coordinator = memory_new(1, sizeof *coordinator);
     *coordinator = (struct coordinator){
-        .env = env, .gossip = gossip, .courier = courier, .election = election, .doubts = doubts};
+        .env = env, .gossip = gossip, .courier = courier, .election = election};
     timer_init(&coordinator->repair, &env->timers, repair, coordinator);
     timer_init(&coordinator->review, &env->timers, review, coordinator);
     return coordinator;
@@ -315,7 +314,7 @@ void coordinator_free(struct coordinator *coordinator)
     timer_stop(&coordinator->repair);
     timer_stop(&coordinator->review);
     survey_free(&coordinator->survey);
-    ledger_free(&coordinator->ledger);
+    agenda_free(&coordinator->agenda);
     free(coordinator);
 }
 
@@ -324,7 +323,7 @@ void coordinator_write_metrics(const struct coordinator *coordinator, struct met
     metrics_gauge(metrics, "coppice_coordinator", "1 on the host that coordinates.");
     metrics_sample(metrics, coordinator->election->term != 0, NULL);
     metrics_counter(metrics, "coppice_solves_total", "Calls of the solver on this host.");
-    metrics_sample(metrics, (double)coordinator->ledger.solves, NULL);
+    metrics_sample(metrics, (double)coordinator->agenda.solves, NULL);
     metrics_counter(metrics, "coppice_solver_work_total", "Their work, in looks at a link.");
-    metrics_sample(metrics, (double)coordinator->ledger.work, NULL);
+    metrics_sample(metrics, (double)coordinator->agenda.work, NULL);
 }

@@ -8,13 +8,13 @@
 struct coordinator;
 
 struct coordinator *coordinator_new(struct env *env, struct gossip *gossip, struct courier *courier,
-                                    struct election *election, const struct doubts *doubts);
+                                    struct election *election);
 /* After the driver has ended its jobs. */
 void coordinator_free(struct coordinator *coordinator);
 /* The election's term has changed: it begins, starts anew or stops. */
 void coordinator_note_term(struct coordinator *coordinator);
 void coordinator_note(struct coordinator *coordinator, const struct host_change *change);
-/* Something else that trees rest on has changed: a doubt, a setting, or another's plan has come. */
+/* What trees rest on has changed, as when another coordinator's plan has come. */
 void coordinator_wake(struct coordinator *coordinator);
 /* Some host holds a plan with this epoch. */
 void coordinator_note_epoch(struct coordinator *coordinator, uint64_t epoch);

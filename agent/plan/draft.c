@@ -7,10 +7,11 @@
 
 static bool fits(const struct draft *draft, uint32_t host, uint32_t degree)
 {
-    if (host == NO_NODE || degree > draft->network->hosts.items[host].limit)
+    if (host == NO_NODE)
         return false;
-    return demand_roles(draft->demand, host) ||
-           (draft->network->hosts.items[host].relays && degree > 1);
+    const struct record *record = draft->network->hosts.items[host].record;
+    return degree <= record->max_degree &&
+           (demand_roles(draft->demand, host) || (record->relay && degree > 1));
 }
 
 static void inspect_tree(struct draft *draft)
@@ -43,9 +44,7 @@ static size_t inspect_members(struct draft *draft)
     const struct plan_entry *old = draft->old;
     const struct demand *demand = draft->demand;
     uint32_t telling = demand->for_latency ? ROLE_PUBLISHER : 0;
-    size_t old_count = old->unattached_count, missing = 0;
-    for (uint32_t i = 0; i < old->tree->node_count; i++)
-        old_count += old->tree->nodes[i].roles != 0;
+    size_t old_count = tree_member_count(old->tree) + old->unattached_count, missing = 0;
     draft->members_changed =
         old_count != demand->members.count || old->for_latency != demand->for_latency;
     for (size_t i = 0; i < demand->members.count; i++) {
@@ -147,11 +146,6 @@ static struct tree *make_tree(const struct draft *draft, const edge_list *edges,
     return tree;
 }
 
-static const struct network_host *host_of(const struct draft *draft, const struct tree_node *node)
-{
-    return &draft->network->hosts.items[network_find(draft->network, &node->boot)];
-}
-
 /* Hung from any one member, every other has an edge of its own. Weak, but it needs no solve. */
 static int64_t nearest_link_bound(const struct draft *draft, const struct tree *tree)
 {
@@ -159,10 +153,10 @@ static int64_t nearest_link_bound(const struct draft *draft, const struct tree *
     if (tree->node_count == 1)
         return 0;
     for (uint32_t i = 0; i < tree->node_count; i++) {
-        const struct network_host *host = host_of(draft, &tree->nodes[i]);
-        if (demand_roles(draft->demand, (uint32_t)(host - draft->network->hosts.items))) {
-            sum += host->cheapest_cost;
-            least = MIN(least, host->cheapest_cost);
+        uint32_t host = network_find(draft->network, &tree->nodes[i].boot);
+        if (demand_roles(draft->demand, host)) {
+            sum += draft->network->hosts.items[host].cheapest_cost;
+            least = MIN(least, draft->network->hosts.items[host].cheapest_cost);
         }
     }
     return sum - least;
@@ -178,17 +172,6 @@ bool draft_is_within(const struct draft *draft, double share)
     return cost == bound || (double)(cost - bound) < share * (double)cost;
 }
 
-/* Members attached, with one that is not in doubt worth more than all that are. */
-static uint64_t reach(const struct draft *draft, const struct tree *tree)
-{
-    uint64_t sum = 0;
-    for (uint32_t i = 0; i < tree->node_count; i++) {
-        if (tree->nodes[i].roles)
-            sum += host_of(draft, &tree->nodes[i])->doubted ? 1 : MOST_HOSTS;
-    }
-    return sum;
-}
-
 static bool saves(double after, double before, double share)
 {
     return after < before && before - after >= share * before;
@@ -197,9 +180,9 @@ static bool saves(double after, double before, double share)
 static bool is_better(const struct draft *draft, const struct tree *tree, const struct tree *kept,
                       double threshold)
 {
-    uint64_t new_reach = reach(draft, tree), old_reach = reach(draft, kept);
-    if (new_reach != old_reach || !draft->task->improves)
-        return new_reach > old_reach;
+    uint32_t reach = tree_member_count(tree), old_reach = tree_member_count(kept);
+    if (reach != old_reach || !draft->task->improves)
+        return reach > old_reach;
     double share = draft->lenient ? 0 : threshold;
     double cost = (double)tree_cost(tree), old_cost = (double)tree_cost(kept);
     if (draft->demand->for_latency) {

@@ -8,9 +8,6 @@
 
 /* Two hosts that both think they lead outbid each other until gossip tells them apart. */
 #define CLAIM_PAUSE_US (250 * MILLISECOND_US)
-/* A live coordinator answers a broken tree link with a plan or a record within this time. */
-#define ANSWER_US (400 * MILLISECOND_US)
-#define ANSWER_PER_HOST_US MILLISECOND_US
 /* So that the counts of a large cluster's start are few. */
 #define DECIDE_PER_HOST_US 50
 
@@ -36,37 +33,17 @@ bool candidate_outranks(const struct candidate *a, const struct candidate *b)
     return strcmp(a->name, b->name) < 0;
 }
 
-static int64_t scaled_us(const struct election *election, int64_t per_host_us)
-{
-    return per_host_us * (int64_t)hosts_count(election->gossip, HOST_ALIVE);
-}
-
 static void decide_soon(struct election *election)
 {
-    timer_within(&election->decide, scaled_us(election, DECIDE_PER_HOST_US));
-}
-
-/* Whether it has been in doubt for longer than a live host would be. */
-static bool is_silent(struct election *election, const struct record *record)
-{
-    int64_t since_us = doubts_since_us(election->doubts, &record->boot);
-    if (since_us == NEVER_US)
-        return false;
-    int64_t left_us =
-        since_us + ANSWER_US + scaled_us(election, ANSWER_PER_HOST_US) - env_now_us(election->env);
-    if (left_us > 0) {
-        election->recount = true;
-        timer_within(&election->decide, left_us);
-    }
-    return left_us <= 0;
+    int64_t hosts = (int64_t)hosts_count(election->gossip, HOST_ALIVE);
+    timer_within(&election->decide, hosts * DECIDE_PER_HOST_US);
 }
 
 /* Returns whether the host takes the lead. */
 static bool consider(struct election *election, const struct host *host)
 {
     struct candidate candidate = candidate_of(host->record);
-    if (!host_is_member(host) || !candidate_outranks(&candidate, &election->leader) ||
-        is_silent(election, host->record))
+    if (!host_is_member(host) || !candidate_outranks(&candidate, &election->leader))
         return false;
     election->leader = candidate;
     return true;
@@ -114,7 +91,8 @@ static void decide(void *context)
         for (size_t cursor = 0; (host = hosts_next(election->gossip, &cursor));)
             consider(election, host);
     }
-    bool leads = strcmp(election->leader.name, hosts_self(election->gossip)->record->name) == 0;
+    const struct host *self = hosts_self(election->gossip);
+    bool leads = host_is_member(self) && strcmp(election->leader.name, self->record->name) == 0;
     if (leads && election->term <= election->rival_term)
         claim(election);
     else if (!leads && election->term)
@@ -139,27 +117,17 @@ void election_note(struct election *election, const struct host_change *change)
     const struct record *record = change->host->record;
     if (!boot_equal(&record->boot, &election->env->boot))
         election_note_term(election, record->term);
-    if (change->kinds & CHANGE_KNOWN || strcmp(record->name, election->leader.name) == 0)
-        election_recount(election);
-    else if (consider(election, change->host))
+    election->recount |=
+        change->kinds & CHANGE_KNOWN || strcmp(record->name, election->leader.name) == 0;
+    if (election->recount || consider(election, change->host))
         decide_soon(election);
 }
 
-void election_recount(struct election *election)
-{
-    election->recount = true;
-    decide_soon(election);
-}
-
 void election_init(struct election *election, struct env *env, struct gossip *gossip,
-                   const struct doubts *doubts, void (*changed)(void *context), void *context)
+                   void (*changed)(void *context), void *context)
 {
-    *election = (struct election){.env = env,
-                                  .gossip = gossip,
-                                  .doubts = doubts,
-                                  .recount = true,
-                                  .changed = changed,
-                                  .context = context};
+    *election = (struct election){
+        .env = env, .gossip = gossip, .recount = true, .changed = changed, .context = context};
     timer_init(&election->decide, &env->timers, decide, election);
     timer_start(&election->decide, 0);
 }

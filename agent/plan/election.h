@@ -3,7 +3,8 @@
  * meet. */
 #pragma once
 
-#include "agent/plan/doubts.h"
+#include "agent/gossip/hosts.h"
+#include "agent/plan/plan.h"
 
 struct candidate {
     char name[HOST_NAME_SIZE]; /* "" for nobody */
@@ -19,7 +20,6 @@ struct candidate candidate_of(const struct record *record);
 struct election {
     struct env *env;
     struct gossip *gossip;
-    const struct doubts *doubts;
     struct candidate leader;
     bool recount;        /* the leader may have fallen behind */
     uint64_t term;       /* in which this host sits, or 0 */
@@ -31,11 +31,9 @@ struct election {
 };
 
 void election_init(struct election *election, struct env *env, struct gossip *gossip,
-                   const struct doubts *doubts, void (*changed)(void *context), void *context);
+                   void (*changed)(void *context), void *context);
 void election_free(struct election *election);
 /* Takes constant time. */
 void election_note(struct election *election, const struct host_change *change);
-/* For when the doubts have changed. */
-void election_recount(struct election *election);
 /* Another coordinator has used this term. If this host sits, it moves on to a higher one. */
 void election_note_term(struct election *election, uint64_t term);

@@ -35,15 +35,6 @@ uint32_t network_find(const struct network *network, const struct boot_id *boot)
     return find_tag(network, boot_tag(boot));
 }
 
-static void add_host(struct network *network, const struct record *record, bool doubted)
-{
-    ARRAY_PUSH(network->hosts, (struct network_host){.record = record_retain(record),
-                                                     .doubted = doubted,
-                                                     .limit = doubted ? 1 : record->max_degree,
-                                                     .relays = record->relay && !doubted,
-                                                     .cheapest_cost = COST_NEVER});
-}
-
 static void add_links(struct network *network, uint32_t u)
 {
     struct network_host *hosts = network->hosts.items;
@@ -76,14 +67,15 @@ static void index_links(struct network *network)
     }
 }
 
-struct network *network_new(const struct gossip *gossip, const struct doubts *doubts)
+struct network *network_new(const struct gossip *gossip)
 {
     struct network *network = memory_new(1, sizeof *network);
     const struct host *host;
     for (size_t cursor = 0; (host = hosts_next(gossip, &cursor));) {
         const struct record *record = host->record;
         if (host_is_member(host) && !record->leaving && network->hosts.count < MOST_HOSTS)
-            add_host(network, record, doubts_since_us(doubts, &record->boot) != NEVER_US);
+            ARRAY_PUSH(network->hosts, (struct network_host){.record = record_retain(record),
+                                                             .cheapest_cost = COST_NEVER});
     }
     if (network->hosts.count)
         qsort(network->hosts.items, network->hosts.count, sizeof *network->hosts.items,
@@ -123,10 +115,10 @@ bool network_offers_more(const struct network *network, const struct network *ol
     uint32_t *was = memory_new(network->hosts.count, sizeof *was);
     bool more = false;
     for (size_t i = 0; !more && i < network->hosts.count; i++) {
-        const struct network_host *host = &network->hosts.items[i];
-        was[i] = find_tag(old, host->record->tag);
-        more = was[i] != NO_NODE && (host->limit > old->hosts.items[was[i]].limit ||
-                                     host->relays > old->hosts.items[was[i]].relays);
+        const struct record *record = network->hosts.items[i].record;
+        was[i] = find_tag(old, record->tag);
+        const struct record *before = was[i] == NO_NODE ? record : old->hosts.items[was[i]].record;
+        more = record->max_degree > before->max_degree || record->relay > before->relay;
     }
     for (size_t i = 0; !more && i < network->links.count; i++) {
         const struct network_link *link = &network->links.items[i];

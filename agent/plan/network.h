@@ -2,13 +2,11 @@
  * never changes, so a solve may read it on another thread. */
 #pragma once
 
-#include "agent/plan/doubts.h"
+#include "agent/gossip/hosts.h"
+#include "agent/plan/plan.h"
 
 struct network_host {
     const struct record *record;
-    bool doubted;
-    uint32_t limit;        /* its max_degree, or 1 while it is in doubt */
-    bool relays;           /* it may carry groups that it has not joined */
     int64_t cheapest_cost; /* of its links; COST_NEVER if it has none */
     size_t first_link;     /* of those to hosts after it */
 };
@@ -23,7 +21,7 @@ struct network {
     ARRAY(struct network_link) links; /* sorted by their ends */
 };
 
-struct network *network_new(const struct gossip *gossip, const struct doubts *doubts);
+struct network *network_new(const struct gossip *gossip);
 /* Accepts NULL. */
 void network_free(struct network *network);
 

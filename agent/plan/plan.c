@@ -93,13 +93,3 @@ bool plan_names(const struct plan *plan, const struct boot_id *boot)
 {
     return plan_entry_node(plan_find(plan, GROUP_ALL), boot) != NULL;
 }
-
-bool plan_uses_link(const struct plan *plan, const struct boot_id *a, const struct boot_id *b)
-{
-    for (size_t i = 0; plan && i < plan->entries.count; i++) {
-        const struct tree *tree = plan->entries.items[i]->tree;
-        if (tree_has_edge(tree, tree_find(tree, a), tree_find(tree, b)))
-            return true;
-    }
-    return false;
-}

@@ -12,6 +12,8 @@
 #define MOST_TERM UINT64_C(90000000)
 #define MOST_EPOCH ((MOST_TERM + 1) * EPOCHS_PER_TERM - 1)
 
+_Static_assert(MOST_EPOCH < UINT64_C(1) << 53, "an epoch must survive being read as a double");
+
 static inline uint64_t epoch_term(uint64_t epoch)
 {
     return epoch / EPOCHS_PER_TERM;
@@ -81,8 +83,6 @@ const struct tree_node *plan_entry_node(const struct plan_entry *entry, const st
 struct plan_entry *plan_find(const struct plan *plan, const char *group);
 /* Whether it was made for a cluster with this agent in it. */
 bool plan_names(const struct plan *plan, const struct boot_id *boot);
-/* Whether the two are neighbours in any tree. */
-bool plan_uses_link(const struct plan *plan, const struct boot_id *a, const struct boot_id *b);
 
 static inline uint64_t plan_epoch(const struct plan *plan)
 {

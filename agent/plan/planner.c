@@ -1,4 +1,4 @@
-/* Wires the parts together. Gossip feeds the doubts, the election and the coordinator; the
+/* Wires the parts together. Gossip feeds the election and the coordinator; the
  * coordinator's plans, or a peer's, go through the courier; and each one adopted becomes tables. */
 #include "agent/plan/planner.h"
 
@@ -20,7 +20,6 @@ struct planner {
     struct env *env;
     struct gossip *gossip;
     struct needs needs;
-    struct doubts doubts;
     struct election election;
     struct courier *courier;
     struct tables *tables;
@@ -69,10 +68,8 @@ static void on_adopted(void *context, const struct plan *old, const struct plan 
 {
     struct planner *planner = context;
     struct env *env = planner->env;
-    if (!boot_equal(&plan->coordinator_boot, &env->boot)) {
-        doubts_lift(&planner->doubts, &plan->coordinator_boot);
+    if (!boot_equal(&plan->coordinator_boot, &env->boot))
         coordinator_wake(planner->coordinator);
-    }
     planner->released_us =
         plan_names(plan, &env->boot) ? NEVER_US : MIN(planner->released_us, env_now_us(env));
     tables_follow(planner->tables, plan, hosts_self(planner->gossip)->record->leaving);
@@ -89,16 +86,8 @@ static void on_heard(void *context, uint64_t epoch)
 static void on_host_change(void *context, const struct host_change *change)
 {
     struct planner *planner = context;
-    doubts_note(&planner->doubts, change, courier_plan(planner->courier));
     election_note(&planner->election, change);
     coordinator_note(planner->coordinator, change);
-}
-
-static void on_doubts(void *context)
-{
-    struct planner *planner = context;
-    election_recount(&planner->election);
-    coordinator_wake(planner->coordinator);
 }
 
 static void on_term(void *context)
@@ -139,12 +128,10 @@ struct planner *planner_new(struct env *env, struct links *links, struct gossip 
     planner->gossip = gossip;
     planner->needs.links = links;
     planner->released_us = env_now_us(env);
-    doubts_init(&planner->doubts, env, gossip, on_doubts, planner);
-    election_init(&planner->election, env, gossip, &planner->doubts, on_term, planner);
+    election_init(&planner->election, env, gossip, on_term, planner);
     planner->courier = courier_new(env, gossip, &planner->needs, &courier_listener, planner);
     planner->tables = tables_new(env, &planner->needs);
-    planner->coordinator =
-        coordinator_new(env, gossip, planner->courier, &planner->election, &planner->doubts);
+    planner->coordinator = coordinator_new(env, gossip, planner->courier, &planner->election);
     links_listen(links, LINK_USER_PLAN, &link_listener, planner);
     hosts_listen(gossip, LINK_USER_PLAN, on_host_change, planner);
     return planner;
@@ -156,7 +143,6 @@ void planner_free(struct planner *planner)
     tables_free(planner->tables);
     courier_free(planner->courier);
     election_free(&planner->election);
-    doubts_free(&planner->doubts);
     needs_free(&planner->needs);
     free(planner);
 }

@@ -44,7 +44,7 @@ static void tell_absence(struct account *account, const struct tree_node *node)
         say(account, CAUSE_HOST_FAILED, "%s died or was cut off", node->name);
 }
 
-static void tell_of_host(struct account *account, const struct tree_node *node, uint32_t degree)
+static void tell_of_host(struct account *account, const struct tree_node *node)
 {
     const struct draft *draft = account->draft;
     uint32_t place = network_find(draft->network, &node->boot);
@@ -54,8 +54,6 @@ static void tell_of_host(struct account *account, const struct tree_node *node, 
     }
     const struct network_host *host = &draft->network->hosts.items[place];
     bool member = demand_roles(draft->demand, place) != 0;
-    if (host->doubted && degree > 1)
-        say(account, CAUSE_HOST_FAILED, "%s stopped answering", node->name);
     if (host->record->max_degree != node->max_degree)
         say(account, CAUSE_SETTINGS, "the limit of %s went from %" PRIu32 " to %" PRIu32,
             node->name, node->max_degree, host->record->max_degree);
@@ -85,16 +83,14 @@ static void tell_of_link(struct account *account, const struct tree_node *a,
 static void tell_losses(struct account *account, const struct plan_entry *old)
 {
     const struct tree *tree = old->tree;
-    uint32_t *degrees = tree_degrees(tree);
     for (uint32_t i = 0; i < tree->node_count; i++)
-        tell_of_host(account, &tree->nodes[i], degrees[i]);
+        tell_of_host(account, &tree->nodes[i]);
     for (uint32_t i = 0; i < old->unattached_count; i++)
-        tell_of_host(account, &old->unattached[i], 0);
+        tell_of_host(account, &old->unattached[i]);
     for (uint32_t i = 0; i < tree->node_count; i++) {
         if (tree->nodes[i].parent != NO_NODE)
             tell_of_link(account, &tree->nodes[tree->nodes[i].parent], &tree->nodes[i]);
     }
-    free(degrees);
 }
 
 static const char *role_change(uint32_t was, uint32_t is)

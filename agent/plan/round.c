@@ -17,28 +17,28 @@ struct round_group {
     struct review review;
 };
 
-static void forget_reviews(struct ledger *ledger)
+static void forget_reviews(struct agenda *agenda)
 {
     struct review *review;
-    MAP_EACH (review, &ledger->reviews)
+    MAP_EACH (review, &agenda->reviews)
         free(review);
-    map_free(&ledger->reviews);
-    ledger->reviews = (struct map){0};
+    map_free(&agenda->reviews);
+    agenda->reviews = (struct map){0};
 }
 
-void ledger_free(struct ledger *ledger)
+void agenda_free(struct agenda *agenda)
 {
-    forget_reviews(ledger);
-    network_free(ledger->network);
-    ledger->network = NULL;
+    forget_reviews(agenda);
+    network_free(agenda->network);
+    agenda->network = NULL;
 }
 
-bool ledger_has_backlog(const struct ledger *ledger, bool *settling)
+bool agenda_has_backlog(const struct agenda *agenda, bool *settling)
 {
     bool due = false;
     const struct review *review;
     *settling = false;
-    MAP_EACH (review, &ledger->reviews) {
+    MAP_EACH (review, &agenda->reviews) {
         due |= review->due;
         *settling |= review->lenient;
     }
@@ -151,7 +151,7 @@ static void run(struct job *job)
     }
 }
 
-struct round *round_new(const struct ledger *ledger, struct network *network, struct plan *base,
+struct round *round_new(const struct agenda *agenda, struct network *network, struct plan *base,
                         struct round_order order)
 {
     struct round *round = memory_new(1, sizeof *round);
@@ -161,10 +161,10 @@ struct round *round_new(const struct ledger *ledger, struct network *network, st
     round->network = network;
     demands_gather(&round->demands, network, base, order.patient);
     bool offers_more =
-        !base || base->id != ledger->plan_id || network_offers_more(network, ledger->network);
+        !base || base->id != agenda->plan_id || network_offers_more(network, agenda->network);
     for (size_t i = 0; i < round->demands.items.count; i++) {
         const struct demand *demand = round->demands.items.items[i];
-        const struct review *review = map_get_name(&ledger->reviews, demand->group);
+        const struct review *review = map_get_name(&agenda->reviews, demand->group);
         struct round_group group = {.review = review ? *review : (struct review){0}};
         draft_init(&group.draft, network, demand, plan_find(base, demand->group), offers_more);
         update_review(&group, &order);
@@ -239,27 +239,27 @@ static struct plan_entry *next_entry(const struct round *round, const struct dra
     return entry;
 }
 
-static void keep_books(struct round *round, struct ledger *ledger)
+static void update_agenda(struct round *round, struct agenda *agenda)
 {
     bool cut_short = atomic_load(&round->job.cancelled);
-    ledger_free(ledger);
-    ledger->rounds++;
+    agenda_free(agenda);
+    agenda->rounds++;
     for (size_t i = 0; i < round->groups.count; i++) {
         const struct draft *draft = &round->groups.items[i].draft;
         struct review *review = memory_copy(&round->groups.items[i].review, sizeof *review);
         if (draft->task && draft->task->improves && !cut_short)
-            *review = (struct review){.settles_us = review->settles_us, .round = ledger->rounds};
-        map_put_name(&ledger->reviews, draft->demand->group, review);
+            *review = (struct review){.settles_us = review->settles_us, .round = agenda->rounds};
+        map_put_name(&agenda->reviews, draft->demand->group, review);
     }
     for (size_t i = 0; i < round->tasks.count; i++) {
-        ledger->solves += round->tasks.items[i]->solved;
-        ledger->work += round->tasks.items[i]->work;
+        agenda->solves += round->tasks.items[i]->solved;
+        agenda->work += round->tasks.items[i]->work;
     }
-    ledger->network = round->network;
+    agenda->network = round->network;
     round->network = NULL;
 }
 
-struct plan *round_conclude(struct round *round, struct ledger *ledger, uint64_t epoch,
+struct plan *round_conclude(struct round *round, struct agenda *agenda, uint64_t epoch,
                             const struct circumstances *circumstances)
 {
     struct plan *plan = plan_new();
@@ -271,7 +271,7 @@ struct plan *round_conclude(struct round *round, struct ledger *ledger, uint64_t
         changed |= entry != draft->old;
         ARRAY_PUSH(plan->entries, entry);
     }
-    keep_books(round, ledger);
+    update_agenda(round, agenda);
     if (changed && plan->entries.count > 0)
         return plan;
     plan_release(plan);

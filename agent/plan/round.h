@@ -7,7 +7,7 @@
 #include "base/map.h"
 
 /* What rounds hand on to each other. All zero is a coordinator's start. */
-struct ledger {
+struct agenda {
     struct network *network; /* that the plan's lower bounds hold for */
     uint64_t plan_id;        /* of that plan */
     struct map reviews;      /* by group */
@@ -15,7 +15,7 @@ struct ledger {
     uint64_t solves, work;
 };
 
-void ledger_free(struct ledger *ledger);
+void agenda_free(struct agenda *agenda);
 
 struct round_order {
     bool improves;
@@ -41,12 +41,12 @@ struct round {
 
 /* Takes over the network, and retains the base. Nothing changes before round_conclude(), so a round
  * may be dropped at any time. */
-struct round *round_new(const struct ledger *ledger, struct network *network, struct plan *base,
+struct round *round_new(const struct agenda *agenda, struct network *network, struct plan *base,
                         struct round_order order);
 void round_free(struct round *round);
-/* Brings the ledger up to date, but for its plan_id. Returns a plan with its epoch and entries; or
+/* Brings the agenda up to date, but for its plan_id. Returns a plan with its epoch and entries; or
  * NULL if it would be the same as the base. */
-struct plan *round_conclude(struct round *round, struct ledger *ledger, uint64_t epoch,
+struct plan *round_conclude(struct round *round, struct agenda *agenda, uint64_t epoch,
                             const struct circumstances *circumstances);
 /* Whether some group still waits for a review, and whether one of those is settling. */
-bool ledger_has_backlog(const struct ledger *ledger, bool *settling);
+bool agenda_has_backlog(const struct agenda *agenda, bool *settling);

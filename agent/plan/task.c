@@ -66,20 +66,19 @@ void task_write_key(const struct task *task, struct buffer *key)
         buffer_append(key, task->start->items, task->start->count * sizeof *task->start->items);
 }
 
-static void add_nodes(struct problem *problem, const struct task *task, bool with_doubted)
+static void add_nodes(struct problem *problem, const struct task *task)
 {
     const struct network *network = task->network;
     problem->node_of_host = memory_new(network->hosts.count, sizeof *problem->node_of_host);
     for (uint32_t i = 0; i < network->hosts.count; i++) {
         const struct network_host *host = &network->hosts.items[i];
         uint32_t roles = demand_roles(task->demand, i), node = (uint32_t)problem->hosts.count;
-        bool takes_part = roles ? with_doubted || !host->doubted
-                                : host->relays && host->cheapest_cost != COST_NEVER;
+        bool takes_part = roles || (host->record->relay && host->cheapest_cost != COST_NEVER);
         problem->node_of_host[i] = takes_part ? node : NO_NODE;
         if (!takes_part)
             continue;
         ARRAY_PUSH(problem->hosts, i);
-        ARRAY_PUSH(problem->limits, host->limit);
+        ARRAY_PUSH(problem->limits, host->record->max_degree);
         ARRAY_PUSH(problem->terminals, roles != 0);
         if (is_source(task, roles))
             ARRAY_PUSH(problem->sources, node);
@@ -96,10 +95,10 @@ static bool add_edge(const struct problem *problem, struct coppice_edge edge, ed
     return true;
 }
 
-static void problem_init(struct problem *problem, const struct task *task, bool with_doubted)
+static void problem_init(struct problem *problem, const struct task *task)
 {
     *problem = (struct problem){0};
-    add_nodes(problem, task, with_doubted);
+    add_nodes(problem, task);
     for (size_t i = 0; i < task->network->links.count; i++) {
         const struct network_link *link = &task->network->links.items[i];
         if (add_edge(problem, (struct coppice_edge){link->u, link->v, link->cost}, &problem->edges))
@@ -149,44 +148,33 @@ static void find_tightest(struct task *task, const struct problem *problem,
     task->tightest = NO_NODE;
     task->saving = 0;
     for (size_t node = 0; node < problem->hosts.count; node++) {
-        uint32_t host = problem->hosts.items[node];
-        if (degrees[node] == task->network->hosts.items[host].record->max_degree &&
+        if (degrees[node] == problem->limits.items[node] &&
             solution->multipliers[node] > task->saving) {
-            task->tightest = host;
+            task->tightest = problem->hosts.items[node];
             task->saving = solution->multipliers[node];
         }
     }
     free(degrees);
 }
 
-/* Returns whether a host in doubt has a place while one that is not is left out. */
-static bool take_answer(struct task *task, struct problem *problem,
+static void take_answer(struct task *task, struct problem *problem,
                         const struct coppice_solution *solution)
 {
     const uint32_t *hosts = problem->hosts.items;
-    bool healthy_out = false, doubted_in = false;
-    task->edges.count = 0;
     for (size_t i = 0; i < solution->edge_count; i++) {
         struct coppice_edge edge = solution->edges[i];
         ARRAY_PUSH(task->edges, (struct coppice_edge){hosts[edge.u], hosts[edge.v], edge.cost});
     }
-    for (size_t i = 0; i < solution->unattached_count; i++) {
+    for (size_t i = 0; i < solution->unattached_count; i++)
         problem->terminals.items[solution->unattached[i]] = false;
-        healthy_out |= !task->network->hosts.items[hosts[solution->unattached[i]]].doubted;
-    }
     for (size_t node = 0; node < problem->hosts.count; node++) {
-        if (problem->terminals.items[node]) {
+        if (problem->terminals.items[node])
             task->anchor = hosts[node];
-            doubted_in |= task->network->hosts.items[hosts[node]].doubted;
-        }
     }
     task->lower_bound = solution->lower_bound;
-    if (solution->unattached_count) {
-        free(task->obstacle);
+    if (solution->unattached_count)
         task->obstacle = describe_obstacle(task, problem, &solution->witness);
-    }
     find_tightest(task, problem, solution);
-    return healthy_out && doubted_in;
 }
 
 static bool keep_going(void *cancelled, UNUSED const struct coppice_progress *progress)
@@ -194,11 +182,10 @@ static bool keep_going(void *cancelled, UNUSED const struct coppice_progress *pr
     return !atomic_load((atomic_bool *)cancelled);
 }
 
-/* Returns whether to try again without the hosts in doubt. */
-static bool solve(struct task *task, bool with_doubted, atomic_bool *cancelled)
+void task_run(struct task *task, atomic_bool *cancelled)
 {
     struct problem problem;
-    problem_init(&problem, task, with_doubted);
+    problem_init(&problem, task);
     struct coppice_options options = {.objective = COPPICE_REPAIR,
                                       .start = problem.start.items,
                                       .start_count = problem.start.count,
@@ -213,16 +200,10 @@ static bool solve(struct task *task, bool with_doubted, atomic_bool *cancelled)
     }
     struct coppice_solution solution;
     task->solved = coppice_solve(&problem.solver, &options, &solution);
-    task->work += solution.work;
+    task->work = solution.work;
     text_copy(task->error, sizeof task->error, solution.error);
-    bool again = task->solved && take_answer(task, &problem, &solution);
+    if (task->solved)
+        take_answer(task, &problem, &solution);
     coppice_solution_free(&solution);
     problem_free(&problem);
-    return again;
-}
-
-void task_run(struct task *task, atomic_bool *cancelled)
-{
-    if (solve(task, true, cancelled))
-        solve(task, false, cancelled);
 }

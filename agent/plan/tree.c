@@ -144,6 +144,14 @@ bool tree_is_sound(const struct tree *tree)
     return sound;
 }
 
+uint32_t tree_member_count(const struct tree *tree)
+{
+    uint32_t count = 0;
+    for (uint32_t node = 0; node < tree->node_count; node++)
+        count += tree->nodes[node].roles != 0;
+    return count;
+}
+
 int64_t tree_cost(const struct tree *tree)
 {
     int64_t cost = 0;

@@ -20,6 +20,8 @@ uint32_t tree_root(const struct tree *tree);
 uint32_t *tree_degrees(const struct tree *tree);
 uint32_t *tree_leaves_first(const struct tree *tree);
 
+/* Of the nodes that are more than relays. */
+uint32_t tree_member_count(const struct tree *tree);
 int64_t tree_cost(const struct tree *tree);
 /* The most hops from the root. */
 uint32_t tree_height(const struct tree *tree);
