@@ -1,15 +1,18 @@
 #include "agent/local/services.h"
 
 #include "agent/io/driver.h"
+#include "agent/local/bridge/bridges.h"
 #include "agent/local/changes.h"
 #include "agent/local/control.h"
+#include "agent/local/multicast/multicast.h"
 #include "agent/local/publish.h"
 #include "agent/local/reload.h"
 #include "agent/local/reports.h"
 #include "agent/local/subscribe.h"
 
 static const struct service *const all[] = {
-    &reports_service, &reload_service, &changes_service, &publish_service, &subscribe_service,
+    &reports_service,   &reload_service,  &changes_service,   &publish_service,
+    &subscribe_service, &bridges_service, &multicast_service,
 };
 
 struct services {

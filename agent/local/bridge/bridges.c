@@ -135,7 +135,7 @@ static void destroy(void *self)
     free(bridges);
 }
 
-const struct service BRIDGES_SERVICE = {.create = create,
+const struct service bridges_service = {.create = create,
                                         .destroy = destroy,
                                         .prepare = prepare,
                                         .commit = commit,

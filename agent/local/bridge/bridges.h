@@ -3,4 +3,4 @@
 
 #include "agent/local/service.h"
 
-extern const struct service BRIDGES_SERVICE;
+extern const struct service bridges_service;

@@ -66,7 +66,7 @@ static void destroy(void *self)
     free(multicast);
 }
 
-const struct service MULTICAST_SERVICE = {.create = create,
+const struct service multicast_service = {.create = create,
                                           .destroy = destroy,
                                           .prepare = prepare,
                                           .commit = commit,

@@ -4,4 +4,4 @@
 
 #include "agent/local/service.h"
 
-extern const struct service MULTICAST_SERVICE;
+extern const struct service multicast_service;
