@@ -47,3 +47,49 @@ const struct record *findings_accuser(const struct gossip *gossip, const struct 
     const struct host *accuser = fate ? hosts_find_tag(gossip, fate->accuser) : NULL;
     return accuser && host->state != HOST_LEFT ? accuser->record : NULL;
 }
+
+void findings_explain_conflict(const struct name_conflict *conflict, struct error *text)
+{
+    error_set(text,
+              "two agents are called %s: the one at %s keeps the name, and the one at %s is left "
+              "out; give one of them another `name`",
+              conflict->holder->name, address_format(&conflict->holder->addresses[0]).text,
+              address_format(&conflict->other->addresses[0]).text);
+}
+
+/* A seed that is down matters only to a host that has found nobody. */
+static bool explain_seed(const struct gossip *gossip, const struct dial_result *seed,
+                         struct error *text)
+{
+    bool turned_away = seed->end == LINK_WRONG_KEY || seed->end == LINK_BROKEN;
+    if (seed->outcome != DIAL_FAILED || (!turned_away && view_member_count(gossip->view) > 1))
+        return false;
+    error_set(text, "cannot join through %s: %s", address_format(&seed->address).text, seed->text);
+    return true;
+}
+
+void findings_warn(const struct gossip *gossip, void (*warn)(void *context, const char *text),
+                   void *context)
+{
+    struct error text;
+    struct name_conflict conflict;
+    for (size_t cursor = 0; findings_next_conflict(gossip, &cursor, &conflict);) {
+        findings_explain_conflict(&conflict, &text);
+        warn(context, text.text);
+    }
+    const struct dial_result *seed;
+    for (size_t cursor = 0; (seed = findings_next_seed(gossip, &cursor));) {
+        if (explain_seed(gossip, seed, &text))
+            warn(context, text.text);
+    }
+    size_t cursor = 0, others = 0;
+    const struct record *first = findings_next_without_udp(gossip, &cursor);
+    while (findings_next_without_udp(gossip, &cursor))
+        others++;
+    if (first) {
+        error_set(&text, "%s answers by TCP but not by UDP", first->name);
+        if (others)
+            error_set(&text, "%s and %zu more answer by TCP but not by UDP", first->name, others);
+        warn(context, text.text);
+    }
+}

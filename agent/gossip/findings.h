@@ -37,5 +37,11 @@ struct name_conflict {
 
 bool findings_next_conflict(const struct gossip *gossip, size_t *cursor,
                             struct name_conflict *conflict);
+/* Says what is wrong and what to do, with both addresses. */
+void findings_explain_conflict(const struct name_conflict *conflict, struct error *text);
 /* Who accused a host that is not alive; NULL if that is unknown. */
 const struct record *findings_accuser(const struct gossip *gossip, const struct host *host);
+
+/* Calls `warn` with a sentence for each finding that should not wait for `doctor`. */
+void findings_warn(const struct gossip *gossip, void (*warn)(void *context, const char *text),
+                   void *context);

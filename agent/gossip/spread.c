@@ -121,12 +121,12 @@ static void log_conflict(const struct gossip *gossip, const struct record *recor
     while ((other = roster_next_named(view_roster(gossip->view), record->name, record->name_hash,
                                       &cursor))) {
         const struct member *holder = view_rival_of(gossip->view, other);
-        if (holder)
-            log_write(&gossip->env->log, LEVEL_ERROR,
-                      "two agents are called %s: the one at %s keeps the name, and the one at %s "
-                      "is left out; give one of them another `name`",
-                      record->name, address_format(&holder->host.record->addresses[0]).text,
-                      address_format(&other->host.record->addresses[0]).text);
+        if (!holder)
+            continue;
+        struct error text;
+        findings_explain_conflict(&(struct name_conflict){holder->host.record, other->host.record},
+                                  &text);
+        log_write(&gossip->env->log, LEVEL_ERROR, "name conflict: %s", text.text);
     }
 }
 

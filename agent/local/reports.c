@@ -6,7 +6,7 @@ static const struct {
     const char *name;
     report_maker *make;
 } reports[] = {
-    {"status", report_status}, {"metrics", report_metrics}, {"tree", report_tree},
+    {"status", report_status}, {"members", report_members}, {"links", report_links}, {"metrics", report_metrics}, {"tree", report_tree},
     {"groups", report_groups}, {"history", report_history}, {"why", report_why},
 };
 

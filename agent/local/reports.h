@@ -16,6 +16,8 @@ extern const struct service reports_service;
 
 report_maker report_status;
 report_maker report_metrics;
+report_maker report_members;
+report_maker report_links;
 report_maker report_tree;
 report_maker report_groups;
 report_maker report_history;

@@ -1,6 +1,6 @@
 #include "agent/local/reports.h"
 
-#include "agent/gossip/hosts.h"
+#include "agent/gossip/findings.h"
 
 static json_t *neighbours(const struct agent *agent)
 {
@@ -20,6 +20,7 @@ static void add_warning(void *texts, const char *text)
 static json_t *warnings(const struct agent *agent)
 {
     json_t *texts = json_array();
+    findings_warn(agent->core->gossip, add_warning, texts);
     planner_warn(agent->core->planner, add_warning, texts);
     return texts;
 }

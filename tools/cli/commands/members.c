@@ -1,0 +1,52 @@
+#include "tools/cli/columns.h"
+#include "tools/cli/report.h"
+
+static const char *or_dash(const char *text)
+{
+    return *text ? text : "-";
+}
+
+static void add_row(struct columns *columns, const json_t *member)
+{
+    struct buffer state = {0}, keys = {0};
+    buffer_printf(&state, "%s", report_text(member, "state"));
+    if (*report_text(member, "accused_by"))
+        buffer_printf(&state, " (says %s)", report_text(member, "accused_by"));
+    else if (json_is_true(json_object_get(member, "leaving")))
+        buffer_printf(&state, " (leaving)");
+    const json_t *key;
+    size_t index;
+    json_array_foreach (json_object_get(member, "keys"), index, key)
+        buffer_printf(&keys, "%s%s", index ? "," : "", json_string_value(key));
+    columns_row(columns, "%s\t%s\t%s\t%.0f\t%s\t%s\t%s", report_text(member, "name"),
+                or_dash(report_text(member, "address")), buffer_text(&state),
+                report_number(member, "max_degree"),
+                json_is_true(json_object_get(member, "relay")) ? "yes" : "no",
+                or_dash(report_text(member, "zone")), buffer_text(&keys));
+    buffer_free(&state);
+    buffer_free(&keys);
+}
+
+static void print(const json_t *report)
+{
+    struct columns columns = {0};
+    const json_t *member;
+    size_t index;
+    columns_row(&columns, "NAME\tADDRESS\tSTATE\tLIMIT\tRELAY\tZONE\tKEYS");
+    json_array_foreach (json_object_get(report, "members"), index, member)
+        add_row(&columns, member);
+    columns_print(&columns);
+}
+
+static enum exit_code run(const struct invocation *invocation)
+{
+    return report_show(invocation, "members", NULL, print);
+}
+
+const struct command command_members = {
+    .name = "members",
+    .summary = "List every host",
+    .details = "KEYS are the ids of the cluster keys that a host holds; it seals with the first.",
+    .options = {JSON_OPTION},
+    .run = run,
+};
