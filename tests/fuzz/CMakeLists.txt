@@ -9,7 +9,7 @@ if(COPPICE_FUZZ)
 endif()
 add_library(fuzz_support STATIC ${shared} fuzz.h)
 set_target_properties(fuzz_support PROPERTIES LINKER_LANGUAGE C)
-target_link_libraries(fuzz_support PUBLIC sim_support)
+target_link_libraries(fuzz_support PUBLIC sim_support unit_support)
 
 add_custom_target(fuzzers)
 foreach(source ${targets})

@@ -1,0 +1,69 @@
+/* The control protocol, against the real services on a one-host core. The input is what a client
+ * writes, except that a frame's size is one byte. */
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include "agent/local/services.h"
+#include "agent/local/session.h"
+#include "tests/fuzz/fuzz.h"
+#include "tests/unit/bare_env.h"
+
+static void turn(struct bare_env *bare, struct loop *loop, int client)
+{
+    uint8_t answer[4096];
+    int64_t now_us = env_now_us(&bare->env);
+    event_base_loop(loop->base, EVLOOP_ONCE | EVLOOP_NONBLOCK);
+    bare->env.timers.now_us = MAX(now_us, env_now_us(&bare->env));
+    bare_env_run(bare, 200 * MILLISECOND_US);
+    while (read(client, answer, sizeof answer) > 0)
+        continue;
+}
+
+static void talk(struct bare_env *bare, struct agent *agent, const uint8_t *bytes, size_t size)
+{
+    int ends[2];
+    if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, ends) != 0)
+        abort();
+    session_new(agent->control, ends[0]);
+    for (size_t at = 0, body; at + 2 <= size; at += 2 + body) {
+        uint8_t header[FRAME_HEADER_BYTES];
+        body = MIN(bytes[at + 1], size - at - 2);
+        frame_put_header(header, bytes[at], bytes[at + 1]);
+        send(ends[1], header, sizeof header, MSG_NOSIGNAL);
+        send(ends[1], bytes + at + 2, body, MSG_NOSIGNAL);
+        turn(bare, agent->loop, ends[1]);
+    }
+    close(ends[1]);
+    turn(bare, agent->loop, -1);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
+{
+    struct bare_env bare;
+    struct loop loop;
+    struct error error;
+    bare_env_init(&bare, "here");
+    struct control control = {.loop = &loop};
+    struct agent agent = {.env = &bare.env, .loop = &loop, .control = &control, .config_path = ""};
+    if (!loop_init(&loop, &bare.env, &error))
+        abort();
+    agent.core = core_new(&bare.env);
+    gossip_set_seeds(agent.core->gossip, NULL, 0);
+    agent.services = services_new(&agent);
+    if (!services_prepare(agent.services, bare.env.config, &error))
+        abort();
+    services_commit(agent.services);
+    bare_env_run(&bare, SECOND_US);
+
+    talk(&bare, &agent, bytes, size);
+
+    while (!LIST_EMPTY(&control.sessions))
+        session_free(LIST_FIRST(&control.sessions));
+    free(control.requests.items);
+    services_free(agent.services);
+    bare_env_finish_jobs(&bare);
+    core_free(agent.core);
+    loop_free(&loop);
+    bare_env_free(&bare);
+    return 0;
+}

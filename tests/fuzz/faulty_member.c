@@ -1,0 +1,165 @@
+#include "tests/fuzz/faulty_member.h"
+
+#include "agent/link/driver.h"
+#include "tools/sim/world/subscriber.h"
+#include "tools/sim/world/trees.h"
+
+enum {
+    HOSTS = 4,
+    MOST_RECORDED = 256,
+    MOST_STEPS = 24,
+    PACKET = 0 /* in place of a frame's type */
+};
+
+struct recorded {
+    struct sim_host *from, *to;
+    struct chunk *frame;
+};
+
+struct fault {
+    struct fault_scope scope;
+    struct sim_world *world;
+    ARRAY(struct recorded) recorded;
+    const uint8_t *at, *end;
+
+    struct sim_client client; /* for the datagrams of the first host */
+    struct datagram_sender *sender;
+};
+
+static unsigned take(struct fault *fault)
+{
+    return fault->at < fault->end ? *fault->at++ : 0;
+}
+
+static void record(struct fault *fault, struct sim_host *from, struct sim_host *to, unsigned type,
+                   const uint8_t *body, size_t size)
+{
+    if (!to || fault->recorded.count >= MOST_RECORDED)
+        return;
+    struct chunk *frame = frame_new(type, size);
+    memcpy(frame_body(frame), body, size);
+    ARRAY_PUSH(fault->recorded, (struct recorded){from, to, frame});
+}
+
+static void tap_frame(void *context, struct sim_host *from, struct sim_host *to, struct chunk *frame)
+{
+    struct fault *fault = context;
+    if (frame_type(frame) >= fault->scope.first && frame_type(frame) <= fault->scope.last)
+        record(fault, from, to, frame_type(frame), frame_body(frame), frame_body_size(frame));
+}
+
+static bool tap_packet(void *context, struct sim_host *from, struct sim_host *to, bool gossip,
+                       const uint8_t *bytes, size_t size)
+{
+    struct fault *fault = context;
+    if (gossip && fault->scope.gossip_packets)
+        record(fault, from, to, PACKET, bytes, size);
+    return gossip; /* so that datagrams take the links */
+}
+
+/* Takes over the frame. */
+static void inject(struct sim_host *from, struct sim_host *to, struct chunk *frame)
+{
+    struct core *core = to->core ? sim_enter(to) : NULL;
+    struct link *link = core ? links_find(core->links, &from->env.boot) : NULL;
+    if (core && from != to && frame->bytes[0] == PACKET)
+        gossip_receive(core->gossip, &from->port.outside, &from->env.boot, frame_body(frame),
+                       MIN(frame_body_size(frame), MOST_GOSSIP_BYTES));
+    else if (link)
+        link_received(link, frame);
+    chunk_release(frame);
+}
+
+static void send_made_up(struct fault *fault)
+{
+    const struct fault_scope *scope = &fault->scope;
+    unsigned pair = take(fault), choice = take(fault), size = take(fault);
+    bool packet = scope->gossip_packets && choice >= 0x80;
+    struct chunk *frame =
+        frame_new(packet ? PACKET : scope->first + choice % (scope->last - scope->first + 1), size);
+    for (size_t i = 0; i < size; i++)
+        frame_body(frame)[i] = (uint8_t)take(fault);
+    inject(sim_host(fault->world, pair % HOSTS), sim_host(fault->world, pair / HOSTS % HOSTS), frame);
+}
+
+/* With some bytes replaced, and more fields appended, which in protobuf override earlier ones. */
+static void send_altered(struct fault *fault)
+{
+    if (fault->recorded.count == 0)
+        return;
+    struct recorded old = fault->recorded.items[take(fault) % fault->recorded.count];
+    size_t changes = take(fault) % 4, added = take(fault) % 32, kept = frame_body_size(old.frame);
+    struct chunk *frame = frame_new(frame_type(old.frame), kept + added);
+    memcpy(frame_body(frame), frame_body(old.frame), kept);
+    for (size_t i = 0; i < changes && kept; i++) {
+        size_t place = take(fault) % kept;
+        frame_body(frame)[place] = (uint8_t)take(fault);
+    }
+    for (size_t i = 0; i < added; i++)
+        frame_body(frame)[kept + i] = (uint8_t)take(fault);
+    inject(old.from, old.to, frame);
+}
+
+static void disturb(struct fault *fault)
+{
+    unsigned choice = take(fault);
+    struct sim_host *host = sim_host(fault->world, choice % HOSTS);
+    if (choice < 0x20)
+        sim_crash(host);
+    else if (choice < 0x40)
+        sim_stop(host);
+    else
+        sim_start(host);
+}
+
+static void close_sender(struct sim_client *client)
+{
+    struct fault *fault = CONTAINER_OF(client, struct fault, client);
+    if (fault->sender)
+        datagram_sender_close(fault->sender);
+    fault->sender = NULL;
+}
+
+static void warm_up(struct fault *fault)
+{
+    struct sim_world *world = fault->world;
+    struct error error;
+    world->network.tap = (struct sim_tap){.frame = tap_frame, .packet = tap_packet, .context = fault};
+    if (!SIM_UNTIL(world, 10 * SECOND_US, sim_converged(world)))
+        abort();
+    for (size_t i = 1; i < HOSTS; i++)
+        sim_subscribe(sim_host(world, i), (struct sim_subscribing){.group = "g"});
+    sim_publish(sim_host(world, 0), (struct sim_publishing){.group = "g",
+                                                            .messages = 20,
+                                                            .batch = 2,
+                                                            .interval_us = 30 * MILLISECOND_US,
+                                                            .wait_for = HOSTS - 1});
+    fault->client.agent_ends = close_sender;
+    sim_attach(sim_host(world, 0), &fault->client);
+    fault->sender = datagram_sender_open(sim_enter(sim_host(world, 0))->datagrams, "g", &error);
+    datagram_send(fault->sender, (const uint8_t *)"datagram", 8);
+    sim_run(world, 150 * MILLISECOND_US);
+}
+
+void faulty_member_run(struct fault_scope scope, const uint8_t *script, size_t size)
+{
+    struct fault fault = {.scope = scope, .at = script, .end = script + size};
+    fault.world = sim_world_new((struct sim_settings){.hosts = HOSTS, .max_degree = 2, .seed = 1});
+    warm_up(&fault);
+    for (int step = 0; step < MOST_STEPS && fault.at < fault.end; step++) {
+        unsigned action = take(&fault) % 8;
+        if (action < 4)
+            send_altered(&fault);
+        else if (action < 6)
+            send_made_up(&fault);
+        else if (action == 6)
+            sim_run(fault.world, take(&fault) * 8 * MILLISECOND_US);
+        else
+            disturb(&fault);
+    }
+    sim_run(fault.world, 2 * SECOND_US);
+    sim_world_free(fault.world);
+    for (size_t i = 0; i < fault.recorded.count; i++)
+        chunk_release(fault.recorded.items[i].frame);
+    free(fault.recorded.items);
+}

@@ -1,0 +1,9 @@
+/* How plans travel, with a faulty member. */
+#include "tests/fuzz/faulty_member.h"
+#include "tests/fuzz/fuzz.h"
+
+int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
+{
+    faulty_member_run((struct fault_scope){.first = FRAME_PLAN_NEWS, .last = FRAME_BATCH - 1}, bytes, size);
+    return 0;
+}
