@@ -43,16 +43,18 @@ static bool validate(const struct algorithm *algorithm, const struct coppice_pro
                          THESIS_MOST_PARAMETER, parameters->omega);
     if (!validate_problem(problem, error))
         return false;
-    if (problem->pair_cost && problem->node_count > MOST_POINTS)
+    if (problem->pair_cost && problem->node_count > MOST_POINTS) {
         return error_set(error,
                          "%s looks at all pairs, and takes %d points at most; best takes more",
                          algorithm->name, MOST_POINTS);
+    }
     for (uint32_t v = 0; algorithm->spans && problem->terminals && v < problem->node_count; v++) {
-        if (!problem->terminals[v])
+        if (!problem->terminals[v]) {
             return error_set(error,
                              "%s spans all nodes; for a tree over some, use akr or "
                              "steiner-primal-dual",
                              algorithm->name);
+        }
     }
     return true;
 }
@@ -122,11 +124,12 @@ static bool answer(const struct thesis_run *run, struct coppice_problem problem,
     solution->status = solution->lower_bound < solution->cost ? COPPICE_FEASIBLE : COPPICE_OPTIMAL;
     problem.limits = NULL;
     const char *fault = check_solution(&problem, solution);
-    if (fault)
+    if (fault) {
         return error_set(run->error,
                          "the answer failed its check: %s. Please report this fault "
                          "with the problem",
                          fault);
+    }
     if (run->tree.excess) {
         solution->lower_bound = MIN(run->bound, thesis_dearest_tree(run));
         find_witness(run, &solution->witness);
@@ -139,11 +142,12 @@ static bool execute(const struct algorithm *algorithm, struct thesis_run *run,
                     const struct coppice_problem *problem, struct coppice_solution *solution)
 {
     const struct steiner_graph *graph = &run->graph;
-    if ((double)thesis_dearest_tree(run) * (run->parameters->omega + 1) > MOST_TOTAL)
+    if ((double)thesis_dearest_tree(run) * (run->parameters->omega + 1) > MOST_TOTAL) {
         return error_set(run->error,
                          "the costs are too large for %s on so many nodes; scale them "
                          "down",
                          algorithm->name);
+    }
     steiner_forest_init(&run->tree, graph, run->budget, NULL);
     run->multipliers = solution->multipliers = memory_new(graph->node_count, sizeof(int64_t));
     run->lengths = memory_new(graph->edge_count, sizeof *run->lengths);

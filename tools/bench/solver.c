@@ -1,7 +1,8 @@
 /* Times the solver on generated overlays, in CPU time.
  *
  *   bench-solver large    5,000 hosts with 32 links each, against one plain run of Kruskal's method
- *   bench-solver small    5 to 40 hosts in a few sites, with many equal costs */
+ *   bench-solver small    5 to 40 hosts in a few sites, with many equal costs
+ *   bench-solver steiner  the same, with about half the hosts as relays */
 #include <coppice/solver.h>
 
 #include <stdio.h>
@@ -186,14 +187,18 @@ static bool run_large(void)
     return met;
 }
 
-static bool run_one_small(uint32_t hosts, struct limit_range range)
+static bool run_one_small(uint32_t hosts, struct limit_range range, bool with_relays)
 {
     struct overlay overlay = {0};
     struct random random = {hosts};
     struct rank times_us[SMALL_SOLVES];
+    bool terminals[LARGE_HOSTS];
     unsigned proven = 0;
     for (unsigned i = 0; i < SMALL_SOLVES; i++) {
         make_small(&overlay, hosts, range, &random);
+        for (uint32_t host = 0; with_relays && host < hosts; host++)
+            terminals[host] = host < 2 || random_below(&random, 2);
+        overlay.problem.terminals = with_relays ? terminals : NULL;
         struct coppice_options options = {.shallow = true, .work_budget = SMALL_WORK};
         struct coppice_solution solution;
         double start_ms = cpu_ms();
@@ -207,18 +212,18 @@ static bool run_one_small(uint32_t hosts, struct limit_range range)
            (long)times_us[SMALL_SOLVES / 2].key, (long)times_us[SMALL_SOLVES * 99 / 100].key,
            (long)times_us[SMALL_SOLVES - 1].key, proven, SMALL_SOLVES);
     free(overlay.edges.items);
-    return proven == SMALL_SOLVES;
+    return proven == SMALL_SOLVES || with_relays; /* those searches may give up on a proof */
 }
 
-static bool run_small(void)
+static bool run_small(bool with_relays)
 {
     static const uint32_t sizes[] = {5, 10, 20, 40};
     bool met = true;
     printf("hosts  limits   median     99%%  most (us)     proven\n");
     for (size_t size = 0; size < COUNT_OF(sizes); size++) {
-        met &= run_one_small(sizes[size], (struct limit_range){"2", 2, 2});
+        met &= run_one_small(sizes[size], (struct limit_range){"2", 2, 2}, with_relays);
         for (size_t i = 0; i < COUNT_OF(limit_ranges); i++)
-            met &= run_one_small(sizes[size], limit_ranges[i]);
+            met &= run_one_small(sizes[size], limit_ranges[i], with_relays);
     }
     return met;
 }
@@ -228,7 +233,9 @@ int main(int count, char **arguments)
     if (count == 2 && strcmp(arguments[1], "large") == 0)
         return !run_large();
     if (count == 2 && strcmp(arguments[1], "small") == 0)
-        return !run_small();
-    fprintf(stderr, "usage: bench-solver large|small\n");
+        return !run_small(false);
+    if (count == 2 && strcmp(arguments[1], "steiner") == 0)
+        return !run_small(true);
+    fprintf(stderr, "usage: bench-solver large|small|steiner\n");
     return 2;
 }
