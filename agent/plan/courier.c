@@ -146,7 +146,9 @@ static void ask(void *context)
         return;
     Wire__PlanRequest request = WIRE__PLAN_REQUEST__INIT;
     request.epoch = plan_epoch(courier->plan);
-    request.id = courier->plan ? courier->plan->id : 0;
+    /* Differences would lead through the plan that was refused, so then it takes a whole one. */
+    if (courier->plan && courier->refused_epoch < request.epoch)
+        request.id = courier->plan->id;
     link_send_message(best, FRAME_PLAN_REQUEST, &request.base);
     peer_of(best)->offered_epoch = 0;
     timer_start(&courier->ask, ANSWER_US);
