@@ -119,6 +119,8 @@ static int64_t await_whole(struct sim_world *world)
         if (is_whole(world, &error))
             return whole_us;
     }
+    for (size_t i = 0; i < COUNT_OF(groups); i++)
+        sim_note_views(world, groups[i]);
     sim_violation(world, "convergence: %s", error.text);
     return -1;
 }

@@ -1,5 +1,9 @@
 #include "tools/sim/world/trees.h"
 
+#include <inttypes.h>
+
+#include "agent/gossip/hosts.h"
+
 const struct table *sim_table(const struct sim_host *host, const char *group)
 {
     return host->core ? tables_find(planner_tables(host->core->planner), group) : NULL;
@@ -63,4 +67,30 @@ int64_t sim_tree_cost(const struct tree *tree)
     for (uint32_t i = 0; i < tree->node_count; i++)
         cost += tree->nodes[i].parent == NO_NODE ? 0 : tree->nodes[i].cost;
     return cost;
+}
+
+static void note_view(struct sim_host *host, const char *group)
+{
+    const struct core *core = host->core;
+    const struct table *table = sim_table(host, group);
+    struct buffer links = {0};
+    struct link *link;
+    for (size_t cursor = 0; (link = links_next(core->links, &cursor));)
+        buffer_printf(&links, " %s", link_peer(link)->name);
+    sim_note(host->world,
+             "* %s sees %zu alive and the coordinator '%s', has plan %" PRIu64 " and tree %" PRIu64
+             " of %s with %u hosts, and links to%s",
+             sim_name(host), hosts_count(core->gossip, HOST_ALIVE),
+             planner_coordinator(core->planner), planner_epoch(core->planner),
+             table ? table->tree->epoch : 0, group, table ? table->tree->node_count : 0,
+             buffer_text(&links));
+    buffer_free(&links);
+}
+
+void sim_note_views(struct sim_world *world, const char *group)
+{
+    SIM_EACH_HOST (host, world) {
+        if (host->core)
+            note_view(host, group);
+    }
 }

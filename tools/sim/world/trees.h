@@ -15,3 +15,5 @@ bool sim_converged(const struct sim_world *world);
 /* Whether `b` is a neighbour in the table of `a`. */
 bool sim_are_neighbours(const struct sim_host *a, const struct sim_host *b, const char *group);
 int64_t sim_tree_cost(const struct tree *tree);
+/* Writes what each host believes into the log, to explain why they do not agree. */
+void sim_note_views(struct sim_world *world, const char *group);
