@@ -31,7 +31,8 @@ static void log_change(struct gossip *gossip, const struct host_change *change)
     } else if (change->kinds & (CHANGE_DIED | CHANGE_SUSPECTED)) {
         const struct record *accuser = findings_accuser(gossip, change->host);
         log_write(log, LEVEL_INFO, "%s is %s, accused by %s", record->name,
-                  host_state_name(change->host->state), accuser ? accuser->name : "an unknown host");
+                  host_state_name(change->host->state),
+                  accuser ? accuser->name : "an unknown host");
     } else if (change->kinds & (CHANGE_LEFT | CHANGE_CLEARED)) {
         log_write(log, LEVEL_INFO, "%s %s", record->name,
                   change->kinds & CHANGE_LEFT ? "left" : "has answered, and is no longer suspect");
@@ -54,7 +55,8 @@ static void link_up(void *context, struct link *link)
     const struct link_peer *peer = link_peer(link);
     if (view_is_full_for(gossip->view, peer->name)) {
         struct error why;
-        error_set(&why, "%s is turned away: a cluster has at most %d hosts", peer->name, MOST_HOSTS);
+        error_set(&why, "%s is turned away: a cluster has at most %d hosts", peer->name,
+                  MOST_HOSTS);
         link_close(link, LINK_BROKEN, why.text);
         return;
     }
@@ -76,6 +78,8 @@ static void link_down(void *context, struct link *link, enum link_end end)
     detector_link_down(gossip->detector, tag, end);
     if (end == LINK_SILENT)
         peers_link_failed(gossip->peers, tag);
+    else if (end != LINK_RETIRED && end != LINK_STOPPED)
+        peers_link_closed(gossip->peers, tag);
 }
 
 static void dial_failed(void *context, const struct boot_id *boot, const struct address *address,

@@ -11,6 +11,7 @@
 #define FIRST_PROBES_US (40 * MILLISECOND_US)
 #define QUICK_PROBES_US (350 * MILLISECOND_US)
 #define OPEN_LINK_PROBES_US (3 * SECOND_US)
+#define PROOF_US (500 * MILLISECOND_US)
 #define VIEWS_STUCK_US (3 * SECOND_US)
 #define DOUBT_INTERVAL_US (60 * SECOND_US)
 
@@ -20,6 +21,7 @@ enum {
     LOST_AFTER_ANSWERS = 6,
     PINGS_PER_ADDRESS = 2,
     REFERRAL_PERIOD = 8,
+    PROOF_ROUND_TRIPS = 6,
 };
 
 static void update_want(struct peer *peer)
@@ -34,8 +36,9 @@ static void update_want(struct peer *peer)
 static void probe_in(struct peer *peer, int64_t about_us)
 {
     int64_t spread_us = about_us / 4;
-    timer_start(&peer->next_probe, about_us - spread_us / 2 +
-                                       (int64_t)random_below(&peer->gossip->env->random, spread_us));
+    timer_start(&peer->next_probe,
+                about_us - spread_us / 2 +
+                    (int64_t)random_below(&peer->gossip->env->random, spread_us));
 }
 
 static void doubt(struct peer *peer)
@@ -72,8 +75,8 @@ static void probe(void *context)
         count_lost_ping(peer);
     peer->awaited = true;
     bool referrals = peer->near && peer->gauge.sample_count % REFERRAL_PERIOD == 2;
-    unsigned attempt = peer->udp_address.family ? peer->unanswered / PINGS_PER_ADDRESS
-                                                : peer->unanswered;
+    unsigned attempt =
+        peer->udp_address.family ? peer->unanswered / PINGS_PER_ADDRESS : peer->unanswered;
     struct route route;
     if (prober_route(gossip->prober, record, attempt, &route))
         prober_ping(gossip->prober, &route, referrals);
@@ -87,6 +90,11 @@ static void probe(void *context)
                                      : QUICK_PROBES_US + 2 * (int64_t)gauge_guess_us(&peer->gauge));
 }
 
+static void give_up_proof(void *context)
+{
+    peer_break(context);
+}
+
 struct peer *peer_new(struct gossip *gossip, const struct record *record)
 {
     struct peer *peer = memory_new(1, sizeof *peer);
@@ -94,6 +102,7 @@ struct peer *peer_new(struct gossip *gossip, const struct record *record)
     peer->gossip = gossip;
     peer->boot = record->boot;
     timer_init(&peer->next_probe, &gossip->env->timers, probe, peer);
+    timer_init(&peer->proof_due, &gossip->env->timers, give_up_proof, peer);
     timer_start(&peer->next_probe, (int64_t)random_below(&gossip->env->random, FIRST_PROBES_US));
     struct link *link = links_find(gossip->links, &peer->boot);
     if (link && link_peer(link)->dialled)
@@ -106,6 +115,7 @@ void peer_free(struct peer *peer)
     if (peer->wanted)
         links_want(peer->gossip->links, LINK_USER_GOSSIP, &peer->boot, LINK_NEED_NONE);
     timer_stop(&peer->next_probe);
+    timer_stop(&peer->proof_due);
     free(peer);
 }
 
@@ -127,8 +137,13 @@ void peer_set_in_mesh(struct peer *peer, bool in_mesh)
 
 void peer_verify(struct peer *peer)
 {
-    peer->verifying = !links_find(peer->gossip->links, &peer->boot);
+    if (peer->broken || links_find(peer->gossip->links, &peer->boot))
+        return;
+    peer->verifying = true;
     update_want(peer);
+    if (peer->gauge
+            .rtt_us) /* else there is no claim to take back, and the dial may run its course */
+        timer_within(&peer->proof_due, PROOF_US + PROOF_ROUND_TRIPS * (int64_t)peer->gauge.rtt_us);
 }
 
 /* Two views that stay different have no chain of links between them, or lost some news. */
@@ -144,8 +159,8 @@ static void compare_views(struct peer *peer, uint32_t their_hash, struct link *l
         peer->view_difference = 0;
         if (link)
             spread_compare(gossip->spread, link);
-        else
-            peer_verify(peer);
+        peer->verifying |= !link;
+        update_want(peer);
     }
 }
 
@@ -207,6 +222,7 @@ void peer_link_up(struct peer *peer, struct link *link)
     if (link_peer(link)->dialled)
         peer->dial_address = link_peer(link)->address;
     peer->broken = peer->verifying = false;
+    timer_stop(&peer->proof_due);
     peer->next_doubt_us = 0;
     update_want(peer);
     if (was_broken)

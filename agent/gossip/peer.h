@@ -33,7 +33,7 @@ struct peer {
     unsigned unanswered;                      /* UDP pings in a row before that one */
     uint32_t view_difference;
     int64_t view_difference_since_us, next_doubt_us;
-    struct timer next_probe;
+    struct timer next_probe, proof_due;
 };
 
 struct peer *peer_new(struct gossip *gossip, const struct record *record);
@@ -42,7 +42,7 @@ void peer_free(struct peer *peer);
 bool peer_describe(const struct peer *peer, struct record_link *link);
 
 void peer_set_in_mesh(struct peer *peer, bool in_mesh);
-/* Opens the link once, to see whether it can be. */
+/* Opens the link once, and calls it broken unless that works within a moment. */
 void peer_verify(struct peer *peer);
 void peer_hear_ack(struct peer *peer, const struct answer *answer);
 void peer_hear_packet(struct peer *peer, const struct address *from);

@@ -146,9 +146,9 @@ static void publish(void *context)
 
 void peers_review(struct peers *peers, bool pressing)
 {
-    int64_t wait_us = allowance_wait_us(&peers->publications, env_now_us(peers->gossip->env),
-                                        PUBLISH_BURST,
-                                        per_host_us(peers, PUBLISH_INTERVAL_PER_HOST_US));
+    int64_t wait_us =
+        allowance_wait_us(&peers->publications, env_now_us(peers->gossip->env), PUBLISH_BURST,
+                          per_host_us(peers, PUBLISH_INTERVAL_PER_HOST_US));
     wait_us = MAX(wait_us, GATHER_US + per_host_us(peers, GATHER_PER_HOST_US));
     timer_within(&peers->publishing, pressing ? MIN(wait_us, PRESSING_US) : wait_us);
     timer_within(&peers->meshing, 0);
@@ -287,6 +287,13 @@ void peers_link_failed(struct peers *peers, uint64_t tag)
     choose_soon(peers);
 }
 
+void peers_link_closed(struct peers *peers, uint64_t tag)
+{
+    struct peer *peer = peers_find(peers, tag);
+    if (peer)
+        peer_verify(peer);
+}
+
 /* The other end cannot open the link. Either this end can, or it too must say that it is broken. */
 static void check_complaint(struct peers *peers, const struct host_change *change)
 {
@@ -362,7 +369,8 @@ size_t peers_list_nearest(const struct peers *peers, uint64_t *tags)
 bool peers_could_be_nearer(const struct peers *peers)
 {
     const struct peer *last = last_of_nearest(peers);
-    return !is_small(peers) && (!last || NEARER * gauge_guess_us(&last->gauge) >= GAUGE_LEAST_RTT_US);
+    return !is_small(peers) &&
+           (!last || NEARER * gauge_guess_us(&last->gauge) >= GAUGE_LEAST_RTT_US);
 }
 
 bool peers_udp_is_blocked(const struct peers *peers)

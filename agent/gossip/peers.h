@@ -25,6 +25,8 @@ void peers_hear_packet(struct peers *peers, uint64_t tag, const struct address *
 void peers_link_up(struct peers *peers, struct link *link);
 /* The link to an agent fell silent, or could not be dialled. */
 void peers_link_failed(struct peers *peers, uint64_t tag);
+/* It was closed for another bad reason, and may be back at once. */
+void peers_link_closed(struct peers *peers, uint64_t tag);
 /* Measures the link for a while, whether or not it would be chosen. */
 void peers_ask(struct peers *peers, uint64_t tag);
 

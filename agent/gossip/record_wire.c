@@ -130,11 +130,11 @@ bool record_peek(const struct chunk *frame, uint64_t *tag, uint32_t *version)
 static bool has_valid_shape(const Wire__Record *message)
 {
     return name_check_host(message->name, NULL) &&
-           (!message->zone[0] || name_check_host(message->zone, NULL)) &&
-           message->max_degree > 0 && message->incarnation <= MOST_INCARNATION &&
-           message->n_addresses <= MOST_ADDRESSES && message->n_key_ids <= MOST_KEYS &&
-           message->n_groups <= MOST_RECORD_GROUPS && message->n_host_costs <= MOST_HOSTS &&
-           message->n_zone_costs <= MOST_HOSTS && message->n_link_peers <= MOST_RECORD_LINKS &&
+           (!message->zone[0] || name_check_host(message->zone, NULL)) && message->max_degree > 0 &&
+           message->incarnation <= MOST_INCARNATION && message->n_addresses <= MOST_ADDRESSES &&
+           message->n_key_ids <= MOST_KEYS && message->n_groups <= MOST_RECORD_GROUPS &&
+           message->n_host_costs <= MOST_HOSTS && message->n_zone_costs <= MOST_HOSTS &&
+           message->n_link_peers <= MOST_RECORD_LINKS &&
            message->n_link_rtts_us == message->n_link_peers &&
            message->n_link_penalties == message->n_link_peers && message->n_wishes % 2 == 0 &&
            message->n_wishes / 2 <= MOST_WISHES;
@@ -194,7 +194,7 @@ static bool get_links(const Wire__Record *message, struct record *record)
     for (size_t i = 0; i < message->n_link_peers; i++) {
         uint64_t peer = message->link_peers[i];
         uint32_t rtt_us = message->link_rtts_us[i], penalty = message->link_penalties[i];
-        if (peer == record->tag || (i > 0 && peer <= message->link_peers[i - 1]) ||
+        if (peer == record->tag || (i > 0 && peer <= message->link_peers[i - 1]) || rtt_us % 2 ||
             rtt_us > GAUGE_MOST_RTT_US || penalty > GAUGE_MOST_PENALTY)
             return false;
         record->links[i] = (struct record_link){peer, (int32_t)(rtt_us << penalty),
@@ -267,8 +267,9 @@ const struct record *record_unpack(struct chunk *frame, struct record_pool *pool
     if (record)
         return record_retain(record);
 
-    Wire__Record *message = message_unpack(&wire__record__descriptor, frame_body(frame) + HEAD_BYTES,
-                                           frame_body_size(frame) - HEAD_BYTES);
+    Wire__Record *message =
+        message_unpack(&wire__record__descriptor, frame_body(frame) + HEAD_BYTES,
+                       frame_body_size(frame) - HEAD_BYTES);
     if (message && has_valid_shape(message))
         record = get_record(message, tag, version);
     message_free(message);

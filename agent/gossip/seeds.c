@@ -10,7 +10,7 @@
 #define MOST_BACKOFF_US SECOND_US
 #define MOST_BACKOFF_PER_HOST_US (50 * MILLISECOND_US)
 #define TURNED_AWAY_BACKOFF_US (5 * SECOND_US)
-/* In case another agent has taken the address, and never dials out. */
+/* For a seed whose agent is not known, so that its death would go unnoticed. */
 #define RECHECK_PER_HOST_US (10 * SECOND_US)
 #define FIRST_CONTACT_US (3 * SECOND_US)
 #define LONG_LOST_US (10 * 60 * SECOND_US)
@@ -83,7 +83,7 @@ static bool is_satisfied(const struct seeds *seeds, const struct seed *seed)
 {
     const struct gossip *gossip = seeds->gossip;
     int64_t recheck_us = RECHECK_PER_HOST_US * (int64_t)view_member_count(gossip->view);
-    if (env_now_us(gossip->env) - seed->result.at_us > recheck_us)
+    if (!seed->tag && env_now_us(gossip->env) - seed->result.at_us > recheck_us)
         return false;
     return seed->result.outcome == DIAL_SELF ||
            (seed->result.outcome == DIAL_REACHED && has_a_link(seeds) &&
@@ -161,7 +161,8 @@ static const struct link_peer *neighbour_at(const struct gossip *gossip,
 static void warn(struct seeds *seeds, struct seed *seed, enum link_end end, const char *text)
 {
     struct env *env = seeds->gossip->env;
-    bool usual = end == LINK_REFUSED && FIRST_BACKOFF_US << MIN(seed->failures, 16U) < 4 * SECOND_US;
+    bool usual =
+        end == LINK_REFUSED && FIRST_BACKOFF_US << MIN(seed->failures, 16U) < 4 * SECOND_US;
     if (usual || end == LINK_SELF || (seed->warned && end == seed->result.end))
         return;
     seed->warned = true;
@@ -185,13 +186,14 @@ void seeds_dial_failed(struct seeds *seeds, const struct address *address, enum 
     seed->result = (struct dial_result){*address, end == LINK_SELF ? DIAL_SELF : DIAL_FAILED, end,
                                         .at_us = now_us};
     text_copy(seed->result.text, sizeof seed->result.text, text);
-    int64_t most_us = end == LINK_WRONG_KEY || end == LINK_BROKEN ? TURNED_AWAY_BACKOFF_US
-                                                                  : MOST_BACKOFF_US;
+    int64_t most_us =
+        end == LINK_WRONG_KEY || end == LINK_BROKEN ? TURNED_AWAY_BACKOFF_US : MOST_BACKOFF_US;
     most_us += MOST_BACKOFF_PER_HOST_US * (int64_t)view_member_count(gossip->view);
     int64_t wait_us = MIN(FIRST_BACKOFF_US << MIN(seed->failures, 16U), most_us);
     seed->failures++;
     seed->dialling = false;
-    seed->not_before_us = now_us + wait_us - (int64_t)random_below(&gossip->env->random, wait_us / 2);
+    seed->not_before_us =
+        now_us + wait_us - (int64_t)random_below(&gossip->env->random, wait_us / 2);
     timer_within(&seeds->next_dial, 0);
 }
 
@@ -209,7 +211,8 @@ static void dial_a_lost_host(struct seeds *seeds)
     }
     const struct record *record = member->host.record;
     int64_t lost_us = env_now_us(gossip->env) - view_fate(gossip->view, member->tag)->since_us;
-    if (record->address_count && (lost_us < LONG_LOST_US || !random_below(random, LONG_LOST_SLOWDOWN)))
+    if (record->address_count &&
+        (lost_us < LONG_LOST_US || !random_below(random, LONG_LOST_SLOWDOWN)))
         links_dial(gossip->links, &record->addresses[random_below(random, record->address_count)]);
 }
 

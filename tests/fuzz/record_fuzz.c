@@ -1,0 +1,26 @@
+/* The body of a record frame. Whatever is accepted must come back the same from the wire. */
+#include <assert.h>
+
+#include "agent/gossip/record.h"
+#include "proto/frame.h"
+#include "tests/fuzz/fuzz.h"
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    if (size == 0 || size > MOST_MESSAGE_BYTES)
+        return 0;
+    struct chunk *frame = frame_new(FRAME_RECORD, size);
+    memcpy(frame_body(frame), data, size);
+    const struct record *record = record_unpack(frame, NULL);
+    chunk_release(frame);
+    if (!record)
+        return 0;
+    frame = record_pack(record);
+    const struct record *again = record_unpack(frame, NULL);
+    uint64_t other;
+    assert(again && record_compare(record, again, &other) == 0);
+    record_release(again);
+    record_release(record);
+    chunk_release(frame);
+    return 0;
+}
