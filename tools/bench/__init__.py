@@ -1,0 +1,1 @@
+"""Benchmarks. Each script says what it measures."""

@@ -1,0 +1,167 @@
+#!/usr/bin/python3 -B
+"""Coppice beside NATS, ZeroMQ, tinc and a bare TLS relay, on the same 8 hosts. It needs root.
+
+docs/performance.md gives the method."""
+import argparse
+import collections
+import contextlib
+import pathlib
+import statistics
+import subprocess
+import sys
+import time
+from typing import Iterator
+
+sys.path.insert(0, str(pathlib.Path(__file__).resolve().parents[1]))
+
+from bench import chart  # noqa: E402
+from bench.contenders import STARTERS, Contender  # noqa: E402
+from lab import BIN, Cluster, Host, Network, can_make_networks  # noqa: E402
+from lab.processes import ROOT  # noqa: E402
+
+NAMES = {"coppice": "Coppice", "nats": "NATS", "zeromq": "ZeroMQ", "floor": "floor"}
+SIZES = {64: "64 B", 1316: "1,316 B", 65536: "64 KiB"}
+PARTS = ["saturation", "latency", "groups", "source", "idle", "datagrams"]
+HOSTS, MANY_HOSTS, MANY_GROUPS, VIDEO_BYTES, PACED_RATE = 8, 32, 100, 1316, 1000
+CONGESTION_CONTROL = "cubic"
+SETTLING_SECONDS, IDLE_SECONDS = 12, 10
+
+Samples = dict[str, list[float]]  # by contender
+
+
+class Bench:
+    def __init__(self, network: Network, rounds: int, seconds: float, only: list[str]) -> None:
+        self.network, self.rounds, self.seconds, self.only = network, rounds, seconds, only
+        self.panels: dict[str, chart.Panel] = {}
+
+    def hosts(self, count: int) -> list[Host]:
+        while len(self.network.hosts) < count:
+            host = self.network.add_host()
+            host.ip_batch(f"route replace 10.77.0.0/24 dev eth0 congctl {CONGESTION_CONTROL}",
+                          f"route replace table local local 127.0.0.1 dev lo congctl "
+                          f"{CONGESTION_CONTROL}")
+        return self.network.hosts[:count]
+
+    @contextlib.contextmanager
+    def running(self, name: str, count: int = HOSTS) -> Iterator[tuple[Contender, Cluster]]:
+        cluster = Cluster()
+        try:
+            contender = STARTERS[name](cluster, self.hosts(count))
+            yield contender, cluster
+            contender.stop()
+        finally:
+            cluster.close(check=False)
+
+    def turns(self, *names: str) -> list[str]:
+        """Contenders take turns, so that a slow spell of the machine falls on all."""
+        return [name for _ in range(self.rounds) for name in names if name in self.only]
+
+    def saturation(self) -> None:
+        rates: dict[str, Samples] = {}
+        costs: dict[str, Samples] = {}
+        for size, label in SIZES.items():
+            rates[label], costs[label] = collections.defaultdict(list), collections.defaultdict(list)
+            for name in self.turns(*NAMES):
+                with self.running(name) as (contender, _):
+                    run = contender.carry(size, self.seconds)
+                rates[label][NAMES[name]].append(run["delivered"] / run["seconds"] / 1e3)
+                if contender.daemons:
+                    costs[label][NAMES[name]].append(run["daemon_cpu"] / run["delivered"] / size * 1e9)
+        for title, rows in (("Thousands of messages delivered a second", rates),
+                            ("Daemon CPU-seconds per GB delivered", costs)):
+            show(title, rows)
+            self.panels[title] = {label: {name: statistics.median(values)
+                                          for name, values in samples.items()}
+                                  for label, samples in rows.items()}
+
+    def latency(self) -> None:
+        rows: dict[str, Samples] = {label: collections.defaultdict(list)
+                                    for label in ("median", "99th percentile")}
+        for name in self.turns(*NAMES):
+            with self.running(name, 2) as (contender, _):
+                delays = contender.carry(VIDEO_BYTES, self.seconds, PACED_RATE)["latencies_us"]
+            rows["median"][NAMES[name]].append(statistics.median(delays))
+            rows["99th percentile"][NAMES[name]].append(statistics.quantiles(delays, n=100)[-1])
+        show(f"Microseconds over one hop, at {PACED_RATE:,} messages a second", rows)
+
+    def groups(self) -> None:
+        samples: Samples = collections.defaultdict(list)
+        for count in (MANY_GROUPS, 1) * self.rounds:
+            with self.running("coppice") as (contender, _):
+                run = contender.carry(VIDEO_BYTES, self.seconds, groups=count)
+            samples[f"with {count}"].append(run["daemon_cpu"] / run["delivered"] * 1e6)
+        show("Daemon CPU-microseconds per message delivered", {"groups and publishers": samples})
+
+    def source(self) -> None:
+        rows: dict[str, Samples] = {}
+        for count in (HOSTS, MANY_HOSTS):
+            samples = rows[f"{count - 1} receivers"] = collections.defaultdict(list)
+            with self.running("coppice", count) as (contender, cluster):
+                for agent in cluster.agents:
+                    agent.reload(groups={"bench-0": {"join": True}})
+                time.sleep(SETTLING_SECONDS)
+                for _ in range(self.rounds):
+                    samples["Coppice"].append(contender.carry(VIDEO_BYTES, 1)["source_share"])
+                    nodes = cluster["h0"].report("tree", "bench-0")["nodes"]
+                    samples["its degree"] += [n["degree"] for n in nodes if n["name"] == "h0"]
+            if "nats" in self.only:
+                with self.running("nats", count) as (contender, _):
+                    samples["NATS"].append(contender.carry(VIDEO_BYTES, 1)["source_share"])
+        show("Bytes that the source sends, over the payload's", rows)
+
+    def idle(self) -> None:
+        rows: dict[str, Samples] = {"percent of a core": {}, "resident MB": {}}
+        for name in dict.fromkeys(self.turns("coppice", "nats")):
+            with self.running(name) as (contender, _):
+                time.sleep(SETTLING_SECONDS)
+                share, megabytes = contender.idle(IDLE_SECONDS)
+            rows["percent of a core"][NAMES[name]] = [100 * share]
+            rows["resident MB"][NAMES[name]] = [megabytes]
+        show("The busiest of 8 idle daemons", rows)
+
+    def datagrams(self) -> None:
+        print(flush=True)
+        subprocess.run([sys.executable, "-B", ROOT / "tools/bench/datagrams.py"], check=True)
+
+
+def figure(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def show(title: str, rows: dict[str, Samples]) -> None:
+    """A Markdown table of medians with their range, and of the first column over each other."""
+    first, *others = names = list(next(iter(rows.values())))
+    lines = [[title, *names, *(f"{first} ÷ {name}" for name in others)]]
+    lines.append(["---"] * len(lines[0]))
+    for label, samples in rows.items():
+        medians = {name: statistics.median(samples[name]) for name in names}
+        spreads = {name: f" ({figure(min(values))}–{figure(max(values))})"
+                   for name, values in samples.items() if min(values) != max(values)}
+        lines.append([label, *(figure(medians[name]) + spreads.get(name, "") for name in names),
+                      *(figure(medians[first] / medians[name]) for name in others)])
+    print("", *(f"| {' | '.join(line)} |" for line in lines), sep="\n", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--only", nargs="+", choices=NAMES, default=list(NAMES))
+    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--seconds", type=float, default=2, help="of each run")
+    parser.add_argument("--chart", type=pathlib.Path, help="draw the saturation figures to this SVG")
+    options = parser.parse_args()
+    if not can_make_networks():
+        sys.exit("This benchmark makes network namespaces, which needs root.")
+    subprocess.run([ROOT / "tools/install-packages", "test", "nats-server", "openssl"], check=True)
+    subprocess.run([ROOT / "tools/build", BIN.parent, "coppiced", "coppice", "bench-messages",
+                    "bench-relay"], check=True, stdout=sys.stderr)
+    with Network() as network:
+        bench = Bench(network, options.rounds, options.seconds, options.only)
+        for part in options.parts:
+            getattr(bench, part)()
+    if options.chart and bench.panels:
+        options.chart.write_text(chart.draw(bench.panels))
+
+
+if __name__ == "__main__":
+    main()
