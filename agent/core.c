@@ -1,5 +1,6 @@
 #include "agent/core.h"
 
+#define DRAIN_US (2 * SECOND_US)
 #define HAND_OVER_US (3 * SECOND_US)
 #define GOODBYE_US (500 * MILLISECOND_US)
 #define LEAVING_POLL_US (10 * MILLISECOND_US)
@@ -13,9 +14,14 @@ static void go_on_leaving(void *context)
         core->stage = CORE_STOPPED;
         return;
     }
-    if (core->stage == CORE_HANDING_OVER &&
-        (late || (planner_has_handed_over(core->planner) && streams_are_drained(core->streams) &&
-                  datagrams_are_drained(core->datagrams)))) {
+    /* What was published here needs the tree, which the host is about to be taken off. */
+    if (core->stage == CORE_DRAINING && (late || streams_are_drained(core->streams))) {
+        core->stage = CORE_HANDING_OVER;
+        core->stage_ends_us = now_us + HAND_OVER_US;
+        gossip_leave(core->gossip);
+    } else if (core->stage == CORE_HANDING_OVER &&
+               (late || (planner_has_handed_over(core->planner) &&
+                         datagrams_are_drained(core->datagrams)))) {
         core->stage = CORE_CLOSING;
         core->stage_ends_us = now_us + GOODBYE_US;
         links_stop(core->links);
@@ -60,10 +66,10 @@ void core_leave(struct core *core)
 {
     if (core->stage != CORE_RUNNING)
         return;
-    core->stage = CORE_HANDING_OVER;
-    core->stage_ends_us = env_now_us(core->env) + HAND_OVER_US;
-    gossip_leave(core->gossip);
-    timer_start(&core->leaving, LEAVING_POLL_US);
+    core->stage = CORE_DRAINING;
+    core->stage_ends_us = env_now_us(core->env) + DRAIN_US;
+    streams_leave(core->streams);
+    go_on_leaving(core);
 }
 
 void core_write_metrics(const struct core *core, struct metrics *metrics)

@@ -18,6 +18,7 @@ struct core {
 
     enum {
         CORE_RUNNING,
+        CORE_DRAINING,
         CORE_HANDING_OVER,
         CORE_CLOSING,
         CORE_STOPPED

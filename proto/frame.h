@@ -39,6 +39,12 @@ enum frame_type {
 
     /* Streams: 48 to 63. Batches travel on the control socket too. */
     FRAME_BATCH = 48,
+    FRAME_STREAM_GREETING = 49,
+    FRAME_STREAM_STATE = 50,
+    FRAME_STREAM_ACK = 51,
+    FRAME_STREAM_FETCH = 52,
+    FRAME_STREAM_FETCHED = 53,
+    FRAME_STREAM_REFUSAL = 54,
 
     /* Datagrams: 64 to 79. */
     FRAME_DATAGRAMS = 64,
@@ -52,8 +58,9 @@ enum frame_type {
 
     /* The control socket alone: from 128. */
     FRAME_JSON = 128,
-    FRAME_LOCAL_DATAGRAMS = 129, /* to a subscriber: the sender's name, then datagrams, as messages */
-    FRAME_READING = 130,   /* from a subscriber, and empty: it is slow, but not stalled */
+    FRAME_LOCAL_DATAGRAMS =
+        129,             /* to a subscriber: the sender's name, then datagrams, as messages */
+    FRAME_READING = 130, /* from a subscriber, and empty: it is slow, but not stalled */
 };
 
 /* The first byte of a UDP packet between agents. */

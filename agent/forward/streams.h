@@ -15,6 +15,8 @@ struct streams *streams_new(struct env *env, struct links *links, struct gossip 
 /* Publishers and subscribers are closed first. */
 void streams_free(struct streams *streams);
 void streams_reconfigure(struct streams *streams);
+/* The agent is stopping: its unfinished streams end as END_ABORTED, and no publisher has room. */
+void streams_leave(struct streams *streams);
 /* Whether stopping now would lose nothing that only this host holds. */
 bool streams_are_drained(const struct streams *streams);
 void streams_write_metrics(const struct streams *streams, struct metrics *metrics);
@@ -62,7 +64,8 @@ enum delivery_kind {
     /* From here on nothing of the publishers on this host's tree is missed unannounced. */
     DELIVERY_SUBSCRIBED,
     /* Comes before all else of a stream, and `first` is the next position due. Streams that ended
-     * before a new subscription are announced too, so that its cursors cover them. */
+     * before a new subscription are announced too, so that its cursors cover them. A stream with
+     * a cursor that no host knows any more has none. */
     DELIVERY_START,
     /* A frame that holds the next position due, and perhaps earlier ones, which the client skips.
      */
@@ -86,6 +89,7 @@ struct delivery {
     char publisher[HOST_NAME_SIZE]; /* for DELIVERY_START */
     uint64_t first, last;
     enum stream_end end;
+    bool old;            /* the end is from before the subscription, and no news for its user */
     struct chunk *frame; /* with a reference for the caller */
 };
 

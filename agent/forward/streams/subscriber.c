@@ -1,0 +1,228 @@
+#include "agent/forward/streams/subscriber.h"
+
+#include "agent/forward/streams/reading.h"
+
+/* A publisher's host stays on the tree for 30 s, so no stream comes and goes in less. */
+#define SAFE_ABSENCE_US (28 * SECOND_US)
+#define MOST_ABSENCE_US (365 * 24 * 3600 * SECOND_US)
+/* A client times its absence on another clock, from a moment that is only near its leaving. */
+#define ABSENCE_SLACK_US SECOND_US
+
+static int64_t slow_timeout_us(const struct subscriber *subscriber)
+{
+    return subscriber->group->streams->env->config->slow_timeout_us;
+}
+
+static void review_streams(const struct subscriber *subscriber)
+{
+    const struct reading *reading;
+    TAILQ_FOREACH (reading, &subscriber->readings, of_subscriber) {
+        if (reading->stream)
+            stream_review_soon(reading->stream);
+    }
+}
+
+static void check_patience(void *context)
+{
+    struct subscriber *subscriber = context;
+    if (subscriber->stalled || TAILQ_EMPTY(&subscriber->ready) ||
+        slow_timeout_us(subscriber) == NEVER_US)
+        return;
+    struct group *group = subscriber->group;
+    int64_t left_us = slow_timeout_us(subscriber) - (group_now_us(group) - subscriber->progress_us);
+    if (left_us > 0) {
+        timer_start(&subscriber->patience, left_us);
+        return;
+    }
+    subscriber->stalled = true;
+    group->streams->counts.stalls++;
+    log_write(&group->streams->env->log, LEVEL_WARNING,
+              "a subscriber to the group %s has read nothing for slow_timeout; publishers go on "
+              "without it, and it will be told of what it misses",
+              group->name);
+    review_streams(subscriber);
+}
+
+void subscriber_reconfigure(struct subscriber *subscriber)
+{
+    timer_start(&subscriber->patience, 0);
+}
+
+static void rouse(struct subscriber *subscriber)
+{
+    if (subscriber->awake || !subscriber->confirmed)
+        return;
+    subscriber->awake = true;
+    subscriber->wake(subscriber->context);
+}
+
+void subscriber_offer(struct subscriber *subscriber, struct reading *reading)
+{
+    if (reading->is_ready)
+        return;
+    if (TAILQ_EMPTY(&subscriber->ready)) {
+        subscriber->progress_us = group_now_us(subscriber->group);
+        if (!timer_is_running(&subscriber->patience))
+            timer_start(&subscriber->patience, slow_timeout_us(subscriber));
+    }
+    reading->is_ready = true;
+    TAILQ_INSERT_TAIL(&subscriber->ready, reading, in_ready);
+    rouse(subscriber);
+}
+
+void subscriber_lose_stream(struct subscriber *subscriber)
+{
+    if (!subscriber->confirmed && !subscriber->resumed)
+        return;
+    subscriber->owes_unknown_gap = true;
+    rouse(subscriber);
+}
+
+static void resume_at(struct subscriber *subscriber, const struct cursor *cursor)
+{
+    struct group *group = subscriber->group;
+    struct stream *stream = stream_find(group->streams, &cursor->stream);
+    if (!stream)
+        stream = stream_new(group, &cursor->stream);
+    if (!stream)
+        subscriber_lose_stream(subscriber);
+    else if (stream->group == group && !reading_find(stream, subscriber))
+        reading_resume(stream, subscriber, cursor);
+}
+
+static void read_all_streams(struct subscriber *subscriber)
+{
+    struct stream *stream;
+    TAILQ_FOREACH (stream, &subscriber->group->members, in_group) {
+        if (stream->origin_name[0] && !reading_find(stream, subscriber))
+            reading_begin(stream, subscriber, subscriber->resumed);
+    }
+}
+
+static bool check_cursors(const struct subscription *subscription, struct error *error)
+{
+    if (subscription->cursor_count > MOST_STREAMS)
+        return error_set(error, "there are more than %d cursors, which is the limit", MOST_STREAMS);
+    for (size_t i = 0; i < subscription->cursor_count; i++) {
+        const struct cursor *cursor = &subscription->cursors[i];
+        if (!cursor->stream.number || !cursor->next || cursor->next > MOST_POSITION)
+            return error_set(error, "cursor %zu is no place in a stream; subscribe without cursors",
+                             i + 1);
+    }
+    return true;
+}
+
+struct subscriber *subscriber_open(struct streams *streams, const struct subscription *subscription,
+                                   stream_wake *wake, void *context, struct error *error)
+{
+    if (!check_cursors(subscription, error) ||
+        !gossip_hold_role(streams->gossip, subscription->group, ROLE_SUBSCRIBER, error))
+        return NULL;
+    struct subscriber *subscriber = memory_new(1, sizeof *subscriber);
+    struct group *group = subscriber->group = group_get(streams, subscription->group);
+    subscriber->wake = wake;
+    subscriber->context = context;
+    subscriber->durable = subscription->durable;
+    TAILQ_INIT(&subscriber->readings);
+    TAILQ_INIT(&subscriber->ready);
+    timer_init(&subscriber->patience, &streams->env->timers, check_patience, subscriber);
+    TAILQ_INSERT_TAIL(&group->subscribers, subscriber, in_group);
+    group->unsubscribing = false;
+    group_review_within(group, 0);
+    if (!subscription->resumed)
+        return subscriber;
+
+    /* Its readings hold back the acknowledgements from before any origin can see the role. */
+    subscriber->resumed = gossip_hold_role(streams->gossip, group->name, ROLE_RESUMED, error);
+    subscriber->left_us = group_now_us(group) - MIN(MAX(subscription->away_us, 0), MOST_ABSENCE_US);
+    for (size_t i = 0; i < subscription->cursor_count; i++)
+        resume_at(subscriber, &subscription->cursors[i]);
+    read_all_streams(subscriber);
+    return subscriber;
+}
+
+static void account_for_absence(struct subscriber *subscriber, int64_t witness_since_us)
+{
+    int64_t now_us = group_now_us(subscriber->group), away_us = now_us - subscriber->left_us;
+    bool witnessed =
+        witness_since_us <= subscriber->left_us + ABSENCE_SLACK_US && away_us < KEEP_US;
+    subscriber->owes_unknown_gap |= away_us >= SAFE_ABSENCE_US && !witnessed;
+    /* On a young tree, an ended stream that nobody knows may yet turn up, and would seem new. */
+    if (away_us < KEEP_US && now_us - witness_since_us < KEEP_US)
+        return;
+    struct reading *reading;
+    TAILQ_FOREACH (reading, &subscriber->readings, of_subscriber)
+        reading_forget_if_unknown(reading);
+}
+
+void subscriber_confirm(struct subscriber *subscriber, int64_t witness_since_us)
+{
+    subscriber->confirmed = subscriber->owes_subscribed = true;
+    subscriber->confirmed_us = group_now_us(subscriber->group);
+    review_streams(subscriber);
+    if (subscriber->resumed)
+        account_for_absence(subscriber, witness_since_us);
+    else
+        read_all_streams(subscriber);
+    rouse(subscriber);
+}
+
+void subscriber_progress(struct subscriber *subscriber)
+{
+    subscriber->progress_us = group_now_us(subscriber->group);
+    if (!subscriber->stalled)
+        return;
+    subscriber->stalled = false;
+    timer_start(&subscriber->patience, slow_timeout_us(subscriber));
+    struct reading *reading;
+    TAILQ_FOREACH (reading, &subscriber->readings, of_subscriber)
+        reading_excuse_backlog(reading);
+    review_streams(subscriber);
+}
+
+static bool take_notice(bool *owed, enum delivery_kind kind, struct delivery *delivery)
+{
+    if (!*owed)
+        return false;
+    *owed = false;
+    *delivery = (struct delivery){.kind = kind};
+    return true;
+}
+
+bool subscriber_next(struct subscriber *subscriber, struct delivery *delivery)
+{
+    if (!subscriber->confirmed)
+        return false;
+    subscriber_progress(subscriber);
+    if (take_notice(&subscriber->owes_subscribed, DELIVERY_SUBSCRIBED, delivery) ||
+        take_notice(&subscriber->owes_unknown_gap, DELIVERY_UNKNOWN_GAP, delivery))
+        return true;
+    struct reading *reading;
+    while ((reading = TAILQ_FIRST(&subscriber->ready))) {
+        TAILQ_REMOVE(&subscriber->ready, reading, in_ready);
+        reading->is_ready = reading_next(reading, delivery);
+        if (!reading->is_ready)
+            continue;
+        TAILQ_INSERT_TAIL(&subscriber->ready, reading, in_ready);
+        if (delivery->kind == DELIVERY_FORGOTTEN)
+            reading_free(reading);
+        return true;
+    }
+    subscriber->awake = false;
+    return false;
+}
+
+void subscriber_close(struct subscriber *subscriber)
+{
+    struct group *group = subscriber->group;
+    review_streams(subscriber);
+    while (!TAILQ_EMPTY(&subscriber->readings))
+        reading_free(TAILQ_FIRST(&subscriber->readings));
+    timer_stop(&subscriber->patience);
+    TAILQ_REMOVE(&group->subscribers, subscriber, in_group);
+    group_lose_subscriber(group, subscriber->durable);
+    if (subscriber->resumed)
+        gossip_release_role(group->streams->gossip, group->name, ROLE_RESUMED);
+    gossip_release_role(group->streams->gossip, group->name, ROLE_SUBSCRIBER);
+    free(subscriber);
+}

@@ -1,0 +1,34 @@
+/* A local client's subscription: when it begins, whose turn is next, and whether it has stalled. */
+#pragma once
+
+#include "agent/forward/streams/group.h"
+
+struct reading;
+
+struct subscriber {
+    TAILQ_ENTRY(subscriber) in_group;
+    struct group *group;
+    stream_wake *wake;
+    void *context;
+    bool durable, resumed;
+    int64_t left_us; /* if resumed, when it went away */
+
+    bool confirmed;
+    int64_t confirmed_us;
+    bool owes_subscribed, owes_unknown_gap;
+    TAILQ_HEAD(, reading) readings, ready; /* the second: those that may have a delivery */
+    bool awake;                            /* it will ask for more without being woken */
+
+    bool stalled;
+    int64_t progress_us;
+    struct timer patience;
+};
+
+/* The group is established. Some host has been on its tree since `witness_since_us`. */
+void subscriber_confirm(struct subscriber *subscriber, int64_t witness_since_us);
+/* The reading may have a delivery. */
+void subscriber_offer(struct subscriber *subscriber, struct reading *reading);
+/* It will never hear of a stream that it was due. */
+void subscriber_lose_stream(struct subscriber *subscriber);
+/* After slow_timeout has changed. */
+void subscriber_reconfigure(struct subscriber *subscriber);
