@@ -53,6 +53,10 @@ static void link_up(void *context, struct link *link)
 {
     struct gossip *gossip = context;
     const struct link_peer *peer = link_peer(link);
+    own_learn_address(gossip->own, peer);
+    own_flush(gossip->own);
+    seeds_link_up(gossip->seeds, link);
+    reach_link_up(gossip->reach, link);
     if (view_is_full_for(gossip->view, peer->name)) {
         struct error why;
         error_set(&why, "%s is turned away: a cluster has at most %d hosts", peer->name,
@@ -60,9 +64,6 @@ static void link_up(void *context, struct link *link)
         link_close(link, LINK_BROKEN, why.text);
         return;
     }
-    own_learn_address(gossip->own, peer);
-    seeds_link_up(gossip->seeds, link);
-    reach_link_up(gossip->reach, link);
     spread_link_up(gossip->spread, link);
     detector_link_up(gossip->detector, boot_tag(&peer->boot));
     peers_link_up(gossip->peers, link);

@@ -136,14 +136,13 @@ void own_flush(struct own *own)
 void own_set_addresses(struct own *own, const struct address *addresses, size_t count)
 {
     const struct address *listen = &own->gossip->env->config->listen;
-    if (count == 0 && own->draft.address_count == 0 && address_size(listen) &&
-        !address_is_any(listen)) {
+    if (count == 0 && address_size(listen) && !address_is_any(listen)) {
         addresses = listen;
         count = 1;
     }
+    own->addresses_given = count > 0;
     if (count == 0)
         return;
-    own->addresses_given = true;
     own->draft.address_count = MIN(count, MOST_ADDRESSES);
     memcpy(own->draft.addresses, addresses, own->draft.address_count * sizeof *addresses);
     own_touch(own);

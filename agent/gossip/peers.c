@@ -92,9 +92,9 @@ static void drop(struct peers *peers, struct peer *peer)
     peer_free(peer);
 }
 
-static const struct record_link *listed(const struct peers *peers, const struct peer *peer)
+static const struct record_link *listed(const struct peers *peers, uint64_t tag)
 {
-    return record_find_link(gossip_running(peers->gossip, peers->gossip->tag), peer->tag);
+    return record_find_link(hosts_self(peers->gossip)->record, tag);
 }
 
 static bool is_needed(const struct peers *peers, const struct peer *peer)
@@ -104,14 +104,14 @@ static bool is_needed(const struct peers *peers, const struct peer *peer)
 
 static void drop_if_idle(struct peers *peers, struct peer *peer)
 {
-    if (!is_needed(peers, peer) && !listed(peers, peer))
+    if (!is_needed(peers, peer) && !listed(peers, peer->tag))
         drop(peers, peer);
 }
 
 static bool has_news(const struct peers *peers)
 {
     for (size_t i = 0; i < peers->list.count; i++) {
-        const struct record_link *old = listed(peers, peers->list.items[i]);
+        const struct record_link *old = listed(peers, peers->tags.items[i]);
         struct record_link new;
         if (peer_describe(peers->list.items[i], &new) &&
             (!old || old->broken != new.broken || old->cost != new.cost ||
@@ -130,7 +130,7 @@ static void publish(void *context)
     for (size_t i = peers->list.count; i-- > 0;) {
         struct peer *peer = peers->list.items[i];
         /* A tree may be using an open link, or have just lost one that is newly broken. */
-        const struct record_link *old = listed(peers, peer);
+        const struct record_link *old = listed(peers, peer->tag);
         bool newly_broken = peer->broken && old && !old->broken;
         if (!is_needed(peers, peer) && !newly_broken && !links_find(gossip->links, &peer->boot))
             drop(peers, peer);
@@ -142,6 +142,7 @@ static void publish(void *context)
     allowance_spend(&peers->publications, env_now_us(gossip->env),
                     per_host_us(peers, PUBLISH_INTERVAL_PER_HOST_US));
     own_set_links(gossip->own, links, count);
+    own_flush(gossip->own);
 }
 
 void peers_review(struct peers *peers, bool pressing)
@@ -319,6 +320,8 @@ void peers_hear_change(struct peers *peers, const struct host_change *change)
     }
     if (arrived || change->kinds & (CHANGE_DIED | CHANGE_LEFT | CHANGE_CONFIGURED_COST))
         choose_soon(peers);
+    if (arrived && change->before && listed(peers, record->tag))
+        adopt(peers, record->tag); /* back from the dead: what the record says must stay true */
     if (arrived || change->kinds & CHANGE_LINK_BROKEN)
         check_complaint(peers, change);
     for (size_t i = 0; (arrived || change->kinds & CHANGE_OTHER) && i < record->wish_count; i++) {

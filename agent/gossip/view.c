@@ -130,12 +130,14 @@ static void toggle_hash(struct view *view, const struct member *member)
     view->hash ^= hash;
 }
 
-/* A running agent keeps its name against a newcomer. Of those gone, the latest stands for it. */
+/* A running agent keeps its name against a newcomer. Of those gone, the last holder has it. */
 static bool has_better_claim(const struct member *a, const struct member *b)
 {
     uint64_t of_a = a->host.record->generation, of_b = b->host.record->generation;
     if (member_runs(a) != member_runs(b))
         return member_runs(a);
+    if (!member_runs(a) && a->holds_name != b->holds_name)
+        return a->holds_name;
     if (of_a == of_b)
         return a->tag < b->tag;
     return member_runs(a) ? of_a < of_b : of_a > of_b;
@@ -175,7 +177,8 @@ static void settle_name(struct view *view, struct member *member, struct host_ch
 
     if (former && former != holder) {
         change = (struct host_change){.before = former->host.record};
-        change.kinds = member_runs(holder) ? CHANGE_RESTARTED : state_change(was, holder->host.state);
+        change.kinds =
+            member_runs(holder) ? CHANGE_RESTARTED : state_change(was, holder->host.state);
     } else if (holder == member) {
         change.kinds = member_runs(holder) ? change.kinds : 0;
         change.kinds |= state_change(was, holder->host.state);

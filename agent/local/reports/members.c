@@ -22,14 +22,18 @@ static host_list hosts_by_name(const struct gossip *gossip)
     return list;
 }
 
-static json_t *describe_member(const struct gossip *gossip, const struct host *host)
+static json_t *describe_member(const struct agent *agent, const struct host *host)
 {
+    const struct gossip *gossip = agent->core->gossip;
     const struct record *record = host->record, *accuser = findings_accuser(gossip, host);
     json_t *addresses = json_array(), *keys = json_array();
     for (size_t i = 0; i < record->address_count; i++)
         json_array_append_new(addresses, json_string(address_format(&record->addresses[i]).text));
     for (size_t i = 0; i < record->key_count; i++)
         json_array_append_new(keys, json_sprintf("%08x", record->key_ids[i]));
+    if (record->address_count == 0 && host == hosts_self(gossip)) /* it has met nobody yet */
+        json_array_append_new(addresses,
+                              json_string(address_format(&agent->env->config->listen).text));
     const char *address = json_string_value(json_array_get(addresses, 0));
     return json_pack("{s:s,s:s,s:s,s:I,s:s,s:b,s:I,s:b,s:o,s:o,s:s*}", "name", record->name,
                      "address", address ? address : "", "state", host_state_name(host->state),
@@ -45,7 +49,7 @@ json_t *report_members(struct agent *agent, UNUSED const json_t *request,
     host_list hosts = hosts_by_name(agent->core->gossip);
     json_t *members = json_array();
     for (size_t i = 0; i < hosts.count; i++)
-        json_array_append_new(members, describe_member(agent->core->gossip, hosts.items[i]));
+        json_array_append_new(members, describe_member(agent, hosts.items[i]));
     free(hosts.items);
     return json_pack("{s:o}", "members", members);
 }
@@ -76,10 +80,10 @@ static void describe_links_of(const struct gossip *gossip, const struct record *
         struct pair_cost cost;
         enum pair_state state = record_pair_cost(from, to, &cost);
         if (state == PAIR_WORKS)
-            json_object_update_new(
-                link, json_pack("{s:f,s:f,s:b}", "cost", (double)cost.cost / COST_SCALE, "rtt_ms",
-                                2.0 * (double)cost.delay_us / MILLISECOND_US, "configured",
-                                cost.configured));
+            json_object_update_new(link, json_pack("{s:f,s:f,s:b}", "cost",
+                                                   (double)cost.cost / COST_SCALE, "rtt_ms",
+                                                   2.0 * (double)cost.delay_us / MILLISECOND_US,
+                                                   "configured", cost.configured));
         else
             json_object_set_new(link, "reason",
                                 json_string(state == PAIR_NEVER ? "never" : "broken"));
