@@ -9,10 +9,20 @@ static void frame_sent(void *context, struct sim_host *from, struct sim_host *to
                        struct chunk *frame)
 {
     struct checks *checks = context;
+    if (frame_type(frame) == FRAME_DATAGRAMS)
+        copy_check_datagrams(checks->copies, from, to, frame);
     if (frame_type(frame) != FRAME_BATCH)
         return;
     table_check_host(checks->tables, from); /* its table may have come in this very turn */
-    copy_check_frame(checks->copies, from, to, frame);
+    copy_check_batch(checks->copies, from, to, frame);
+}
+
+static bool packet_sent(void *context, struct sim_host *from, struct sim_host *to, bool gossip,
+                        const uint8_t *bytes, size_t size)
+{
+    if (to && !gossip)
+        copy_check_packet(((struct checks *)context)->copies, from, to, bytes, size);
+    return true;
 }
 
 static void frame_received(void *context, struct sim_host *host, struct chunk *frame)
@@ -43,7 +53,7 @@ struct checks *checks_new(struct sim_world *world, const char *const *groups, si
     world->after_turn = after_turn;
     world->after_turn_context = checks;
     world->network.tap =
-        (struct sim_tap){.frame = frame_sent, .received = frame_received, .context = checks};
+        (struct sim_tap){.frame = frame_sent, .packet = packet_sent, .received = frame_received, .context = checks};
     return checks;
 }
 

@@ -1,4 +1,5 @@
-/* Checks the limits on the wire: to how many hosts each host really sends each message. */
+/* Checks the limits on the wire: to how many hosts each host really sends each message and
+ * each datagram. */
 #pragma once
 
 #include "tools/sim/checks/tables.h"
@@ -7,6 +8,11 @@ struct copy_check;
 
 struct copy_check *copy_check_new(const struct table_check *tables);
 void copy_check_free(struct copy_check *check);
-/* For every frame that is sent. */
-void copy_check_frame(struct copy_check *check, const struct sim_host *from,
+/* For each FRAME_DATAGRAMS and each realtime packet that is sent. */
+void copy_check_datagrams(struct copy_check *check, const struct sim_host *from,
+                          const struct sim_host *to, struct chunk *frame);
+void copy_check_packet(struct copy_check *check, const struct sim_host *from,
+                       const struct sim_host *to, const uint8_t *bytes, size_t size);
+/* For each FRAME_BATCH. */
+void copy_check_batch(struct copy_check *check, const struct sim_host *from,
                       const struct sim_host *to, struct chunk *frame);

@@ -17,6 +17,7 @@ struct place {
 struct watched_host {
     struct boot_id boot;
     uint32_t limit; /* a lowered one binds only once the agent says that it is planned for */
+    uint32_t highest_limit;
     struct place *places;
 };
 
@@ -184,13 +185,14 @@ void table_check_host(void *context, struct sim_host *host)
     uint32_t limit = host->env.config->max_degree;
     if (!boot_equal(&watched->boot, &host->env.boot)) {
         watched->boot = host->env.boot;
-        watched->limit = limit;
+        watched->limit = watched->highest_limit = limit;
         for (size_t group = 0; group < check->group_count; group++)
             leave(&watched->places[group]);
     }
     if (limit > watched->limit ||
         (limit < watched->limit && planner_is_current(host->core->planner)))
         watched->limit = limit;
+    watched->highest_limit = MAX(watched->highest_limit, limit);
     for (size_t group = 0; group < check->group_count; group++)
         check_place(check, host, group);
 }
@@ -198,6 +200,11 @@ void table_check_host(void *context, struct sim_host *host)
 size_t table_check_tree_count(const struct table_check *check)
 {
     return check->fingerprints.count;
+}
+
+uint32_t table_check_highest_limit(const struct table_check *check, const struct sim_host *host)
+{
+    return check->hosts[host->index].highest_limit;
 }
 
 uint32_t table_check_most_copies(const struct table_check *check, const struct sim_host *host,
