@@ -102,8 +102,6 @@ static int find_key(SSL *ssl, const unsigned char *identity, size_t identity_siz
 
 static bool configure(SSL_CTX *context)
 {
-    /* With no certificate trusted, a server that shows one instead of taking the key fails. */
-    SSL_CTX_set_verify(context, SSL_VERIFY_PEER, NULL);
     SSL_CTX_set_psk_use_session_callback(context, offer_key);
     SSL_CTX_set_psk_find_session_callback(context, find_key);
     SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
@@ -166,6 +164,8 @@ struct tls_session *tls_session_new(struct tls *tls, bool dialling)
     BIO_set_init(bio, 1);
     SSL_set_bio(session->ssl, bio, bio);
     SSL_set_app_data(session->ssl, session);
+    /* With no certificate trusted, a server that shows one instead of taking the key fails. */
+    SSL_set_verify(session->ssl, dialling ? SSL_VERIFY_PEER : SSL_VERIFY_NONE, NULL);
     if (dialling)
         SSL_set_connect_state(session->ssl);
     else
