@@ -101,11 +101,12 @@ bool holds_take(struct holds *holds, const char *group, enum role role, struct e
     if (!hold) {
         if (!name_check_group(group, error))
             return false;
-        if (!has_room_for(holds, group))
+        if (!has_room_for(holds, group)) {
             return error_set(error,
                              "cannot add the group %s: a cluster has at most %d groups; "
                              "`coppice groups` lists those in use",
                              group, MOST_GROUPS);
+        }
         hold = memory_new(1, sizeof *hold);
         hold->holds = holds;
         text_copy(hold->group, sizeof hold->group, group);

@@ -51,11 +51,12 @@ static void note(struct reach *reach, const struct address *address, const char 
     struct dial_result *result = result_for(reach, address);
     if (!result || result->outcome == DIAL_REACHED)
         return;
-    if (failure[0] && result->outcome == DIAL_UNTRIED)
+    if (failure[0] && result->outcome == DIAL_UNTRIED) {
         log_write(&env->log, LEVEL_WARNING,
                   "%s cannot reach this host at %s: %.160s; unless it is behind NAT, check "
                   "`advertise` and the firewall",
                   by, address_format(address).text, failure);
+    }
     result->outcome = failure[0] ? DIAL_FAILED : DIAL_REACHED;
     result->end = LINK_UNREACHABLE;
     result->at_us = env_now_us(env);

@@ -79,14 +79,15 @@ static void describe_links_of(const struct gossip *gossip, const struct record *
         json_t *link = json_pack("{s:s,s:s}", "from", from->name, "to", to->name);
         struct pair_cost cost;
         enum pair_state state = record_pair_cost(from, to, &cost);
-        if (state == PAIR_WORKS)
+        if (state == PAIR_WORKS) {
             json_object_update_new(link, json_pack("{s:f,s:f,s:b}", "cost",
                                                    (double)cost.cost / COST_SCALE, "rtt_ms",
                                                    2.0 * (double)cost.delay_us / MILLISECOND_US,
                                                    "configured", cost.configured));
-        else
+        } else {
             json_object_set_new(link, "reason",
                                 json_string(state == PAIR_NEVER ? "never" : "broken"));
+        }
         json_array_append_new(state == PAIR_WORKS ? usable : unusable, link);
     }
     free(peers.items);
