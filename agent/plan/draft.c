@@ -172,6 +172,16 @@ bool draft_is_within(const struct draft *draft, double share)
     return cost == bound || (double)(cost - bound) < share * (double)cost;
 }
 
+static bool has_members_of(const struct tree *tree, const struct tree *other)
+{
+    for (uint32_t i = 0; i < other->node_count; i++) {
+        uint32_t node = tree_find(tree, &other->nodes[i].boot);
+        if (other->nodes[i].roles && (node == NO_NODE || !tree->nodes[node].roles))
+            return false;
+    }
+    return true;
+}
+
 static bool saves(double after, double before, double share)
 {
     return after < before && before - after >= share * before;
@@ -183,6 +193,9 @@ static bool is_better(const struct draft *draft, const struct tree *tree, const 
     uint32_t reach = tree_member_count(tree), old_reach = tree_member_count(kept);
     if (reach != old_reach || !draft->task->improves)
         return reach > old_reach;
+    /* Where not all fit, no saving is worth putting out a member that has a place. */
+    if (!has_members_of(tree, kept))
+        return false;
     double share = draft->lenient ? 0 : threshold;
     double cost = (double)tree_cost(tree), old_cost = (double)tree_cost(kept);
     if (draft->demand->for_latency) {
@@ -194,16 +207,6 @@ static bool is_better(const struct draft *draft, const struct tree *tree, const 
     }
     return saves(cost, old_cost, share) ||
            (draft->lenient && cost == old_cost && tree_height(tree) < tree_height(kept));
-}
-
-static bool has_members_of(const struct tree *tree, const struct tree *other)
-{
-    for (uint32_t i = 0; i < other->node_count; i++) {
-        uint32_t node = tree_find(tree, &other->nodes[i].boot);
-        if (other->nodes[i].roles && (node == NO_NODE || !tree->nodes[node].roles))
-            return false;
-    }
-    return true;
 }
 
 /* A bound for some of the tree's members holds for all of them. `found` may be NULL. */
