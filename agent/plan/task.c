@@ -14,6 +14,12 @@ enum {
     MOST_SPANNING_WORK = 100000000,
 };
 
+/* Of limits to raise, each with a share of the work. */
+enum {
+    TRIALS = 3,
+    TRIAL_WORK_DIVISOR = 16
+};
+
 struct problem {
     struct coppice_problem solver;
     uint32_t *node_of_host;
@@ -36,6 +42,7 @@ struct task *task_new(const struct network *network, const struct demand *demand
                           .demand = demand,
                           .start = start,
                           .improves = improves,
+                          .tightest = NO_NODE,
                           .work_budget = MAX(work, LEAST_WORK)};
     return task;
 }
@@ -137,26 +144,6 @@ static char *describe_obstacle(const struct task *task, const struct problem *pr
     return text;
 }
 
-static void find_tightest(struct task *task, const struct problem *problem,
-                          const struct coppice_solution *solution)
-{
-    uint32_t *degrees = memory_new(problem->hosts.count, sizeof *degrees);
-    for (size_t i = 0; i < solution->edge_count; i++) {
-        degrees[solution->edges[i].u]++;
-        degrees[solution->edges[i].v]++;
-    }
-    task->tightest = NO_NODE;
-    task->saving = 0;
-    for (size_t node = 0; node < problem->hosts.count; node++) {
-        if (degrees[node] == problem->limits.items[node] &&
-            solution->multipliers[node] > task->saving) {
-            task->tightest = problem->hosts.items[node];
-            task->saving = solution->multipliers[node];
-        }
-    }
-    free(degrees);
-}
-
 static void take_answer(struct task *task, struct problem *problem,
                         const struct coppice_solution *solution)
 {
@@ -174,12 +161,54 @@ static void take_answer(struct task *task, struct problem *problem,
     task->lower_bound = solution->lower_bound;
     if (solution->unattached_count)
         task->obstacle = describe_obstacle(task, problem, &solution->witness);
-    find_tightest(task, problem, solution);
 }
 
 static bool keep_going(void *cancelled, UNUSED const struct coppice_progress *progress)
 {
     return !atomic_load((atomic_bool *)cancelled);
+}
+
+/* What the tree saves when the node may have one more neighbour, and uses it. */
+static int64_t try_raising(struct task *task, struct problem *problem, uint32_t node,
+                           const struct coppice_solution *solution, struct coppice_options options)
+{
+    struct coppice_solution raised;
+    options.start = solution->edges;
+    options.start_count = solution->edge_count;
+    options.work_budget = MAX(task->work_budget / TRIAL_WORK_DIVISOR, LEAST_WORK);
+    uint32_t limit = ++problem->limits.items[node], degree = 0;
+    coppice_solve(&problem->solver, &options, &raised);
+    problem->limits.items[node]--;
+    for (size_t i = 0; i < raised.edge_count; i++)
+        degree += raised.edges[i].u == node || raised.edges[i].v == node;
+    int64_t saving = degree == limit ? solution->cost - raised.cost : 0;
+    task->work += raised.work;
+    coppice_solution_free(&raised);
+    return saving;
+}
+
+/* Multipliers nominate, and a short solve decides: they are not unique, and a host with limit 1 may
+ * get a large one that means nothing, so such hosts have only the last turn. */
+static void find_tightest(struct task *task, struct problem *problem,
+                          struct coppice_solution *solution, const struct coppice_options *options)
+{
+    int64_t *multipliers = solution->multipliers;
+    for (int trial = 1; trial <= TRIALS && keep_going(options->context, NULL); trial++) {
+        uint32_t best = NO_NODE;
+        for (uint32_t node = 0; node < problem->hosts.count; node++) {
+            if ((trial == TRIALS || problem->limits.items[node] > 1) &&
+                multipliers[node] > (best == NO_NODE ? 0 : multipliers[best]))
+                best = node;
+        }
+        if (best == NO_NODE)
+            continue;
+        multipliers[best] = 0;
+        int64_t saving = try_raising(task, problem, best, solution, *options);
+        if (saving > task->saving) {
+            task->tightest = problem->hosts.items[best];
+            task->saving = saving;
+        }
+    }
 }
 
 void task_run(struct task *task, atomic_bool *cancelled)
@@ -204,6 +233,8 @@ void task_run(struct task *task, atomic_bool *cancelled)
     text_copy(task->error, sizeof task->error, solution.error);
     if (task->solved)
         take_answer(task, &problem, &solution);
+    if (task->solved && options.objective == COPPICE_CHEAPEST && !solution.unattached_count)
+        find_tightest(task, &problem, &solution, &options);
     coppice_solution_free(&solution);
     problem_free(&problem);
 }

@@ -91,6 +91,33 @@ static void a_lowered_limit_binds_once_the_plan_is_current(UNUSED void **state)
     story_end(world);
 }
 
+/* h4 is a leaf with the cheapest link of all, but only more room at h0 would save anything. */
+static int64_t cities_ms(uint32_t a, uint32_t b)
+{
+    static const int64_t costs[4][5] = {
+        {0, 7, 11, 70, 4}, {0, 0, 14, 82, 22}, {0, 0, 0, 76, 900}, {0, 0, 0, 0, 110}};
+    return costs[a][b];
+}
+
+static void the_limit_worth_raising_is_one_that_saves_what_is_said(UNUSED void **state)
+{
+    static const uint32_t limits[] = {3, 3, 2, 2, 1};
+    struct sim_world *world = story_begin((struct sim_settings){.hosts = 5, .stopped = true});
+    planning_set_costs(world, cities_ms);
+    SIM_EACH_HOST (host, world)
+        host->config->max_degree = limits[host->index];
+    planning_settle(world);
+    const struct plan_entry *entry = planning_entry(sim_host(world, 1), GROUP_ALL);
+    assert_int_not_equal(entry->tightest, NO_NODE);
+    struct sim_host *tightest = sim_host_of(world, &entry->tree->nodes[entry->tightest].boot);
+    assert_int_equal(tree_cost(entry->tree), 95 * COST_SCALE);
+    assert_int_equal(entry->saving, 3 * COST_SCALE);
+    tightest->config->max_degree++;
+    sim_reload(tightest);
+    assert_within(world, 1, planning_cost_ms(tightest, GROUP_ALL) == 92);
+    story_end(world);
+}
+
 static void a_repair_adds_only_the_edges_that_it_must(UNUSED void **state)
 {
     struct sim_world *world = story_begin((struct sim_settings){.hosts = 20});
@@ -239,6 +266,7 @@ int main(void)
         cmocka_unit_test(a_measured_saving_moves_the_bound_and_only_a_large_one_the_tree),
         cmocka_unit_test(any_saving_counts_after_a_configured_cost_changes),
         cmocka_unit_test(a_lowered_limit_binds_once_the_plan_is_current),
+        cmocka_unit_test(the_limit_worth_raising_is_one_that_saves_what_is_said),
         cmocka_unit_test(a_repair_adds_only_the_edges_that_it_must),
         cmocka_unit_test(a_broken_link_is_replaced_and_both_its_ends_stay),
         cmocka_unit_test(hosts_that_limits_shut_out_are_named_and_still_get_plans),

@@ -18,6 +18,7 @@ sys.path.insert(0, str(pathlib.Path(__file__).resolve().parents[1]))
 from lab import Agent, Cluster, wait_for  # noqa: E402
 
 LIMITS = [1, 3, 2, 2, 1, 4, 2, 3]
+PAIRS = len(LIMITS) * (len(LIMITS) - 1) // 2
 SETTLING_SECONDS = 11
 MESSAGE_INTERVAL_SECONDS = 0.002
 
@@ -33,9 +34,9 @@ def seconds_to_the_optimum(dice: random.Random) -> float:
         began = time.monotonic()
 
         def proven() -> bool:
-            links = sum(len(agent.report("links")["links"]) for agent in cluster.agents[:1])
+            links = len(cluster.agents[0].report("links")["links"])
             tree = cluster.agreed_tree()
-            return links == 28 and bool(tree) and tree["cost"] == tree["lower_bound"]
+            return links == PAIRS and bool(tree) and tree["cost"] == tree["lower_bound"]
         wait_for(proven, "the optimum")
         return time.monotonic() - began
 
