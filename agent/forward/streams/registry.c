@@ -64,10 +64,11 @@ static bool receive_batch(void *context, struct link *link, struct chunk *frame)
     if (!batch_get_header(frame_body(frame), frame_body_size(frame), &header) || !header.first)
         return false;
     struct stream *stream = stream_find(context, &header.stream);
-    if (!stream || !stream->origin_name[0] || stream->store.is_origin)
+    if (!stream || !stream->origin_name[0])
         return true;
     struct stored batch = {frame, header.first, header.first + header.count - 1};
-    if (stream->ended && batch.last > stream->head)
+    /* An origin fetches too, once it has evicted what another host still asks for. */
+    if ((stream->ended || stream->store.is_origin) && batch.last > stream->head)
         return false;
     if (stream->dormant && batch.last > stream->head)
         stream_wake_up(stream);
