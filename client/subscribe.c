@@ -168,6 +168,8 @@ static bool take_notice(struct subscribing *subscribing, json_t *notice)
         cursors_remove(&subscribing->cursors, &stream);
     else if (place && strcmp(event, "gap") == 0)
         return skip_to(subscribing, place, (uint64_t)last + 1);
+    else if (place && strcmp(event, "end") == 0 && json_is_true(json_object_get(notice, "old")))
+        place->ended = true;
     else if (place && strcmp(event, "end") == 0)
         return place->ended = skip_to(subscribing, place, (uint64_t)last + 1) ||
                               announce(subscribing,

@@ -29,8 +29,8 @@ static json_t *describe(const struct delivery *delivery)
         return json_pack("{s:s,s:s,s:I,s:I}", "event", "gap", "stream", stream.text, "first", first,
                          "last", last);
     case DELIVERY_END:
-        return json_pack("{s:s,s:s,s:I,s:s}", "event", "end", "stream", stream.text, "last", last,
-                         "how", ends[delivery->end]);
+        return json_pack("{s:s,s:s,s:I,s:s,s:b}", "event", "end", "stream", stream.text, "last",
+                         last, "how", ends[delivery->end], "old", delivery->old);
     case DELIVERY_FORGOTTEN:
         return json_pack("{s:s,s:s}", "event", "forgotten", "stream", stream.text);
     default:
