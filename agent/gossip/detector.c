@@ -16,7 +16,7 @@ struct pace {
     int64_t witness_us, answer_us;
 };
 
-static const struct pace after_lost_link = {130 * MILLISECOND_US, 120 * MILLISECOND_US};
+static const struct pace after_lost_link = {100 * MILLISECOND_US, 100 * MILLISECOND_US};
 static const struct pace after_lost_probes = {500 * MILLISECOND_US, 2 * SECOND_US};
 
 #define ANSWER_AFTER_REFUSAL_US (50 * MILLISECOND_US)
@@ -170,7 +170,8 @@ static void decide(void *context)
 }
 
 /* NULL if there is nothing to inquire into, or no room. */
-static struct inquiry *open_inquiry(struct detector *detector, uint64_t tag, const struct pace *pace)
+static struct inquiry *open_inquiry(struct detector *detector, uint64_t tag,
+                                    const struct pace *pace)
 {
     struct gossip *gossip = detector->gossip;
     const struct member *member = view_find(gossip->view, tag);
@@ -226,8 +227,8 @@ void detector_link_down(struct detector *detector, uint64_t tag, enum link_end e
 {
     struct member *member = view_find(detector->gossip->view, tag);
     if (end == LINK_STOPPED && member) {
-        pronounce(detector, member, verdict_of(verdict_incarnation(member->verdict), HOST_LEFT), tag,
-                  true);
+        pronounce(detector, member, verdict_of(verdict_incarnation(member->verdict), HOST_LEFT),
+                  tag, true);
     } else if (end == LINK_RESET || end == LINK_SILENT) {
         struct inquiry *inquiry = inquire(detector, tag, &after_lost_link);
         if (inquiry)

@@ -89,12 +89,10 @@ bool gauge_is_unsure(const struct gauge *gauge)
     if (!gauge->rtt_us)
         return true;
     int32_t last_us = gauge->samples_us[(gauge->sample_count - 1) % GAUGE_WINDOW];
-    /* Agents that start together slow each other down, so early samples that scatter are checked.
-     */
-    bool early = gauge->sample_count < GAUGE_WINDOW;
-    return is_above(gauge, last_us) || is_below(gauge, last_us) ||
-           (early && gauge->rtt_us > GAUGE_LEAST_RTT_US && gauge->rtt_us < BUSY_QUEUE_US &&
-            gauge->sample_count < GAUGE_WINDOW / 2);
+    /* Agents that start together slow each other down, so a short first value is checked. */
+    bool early = gauge->sample_count < GAUGE_WINDOW && gauge->rtt_us > GAUGE_LEAST_RTT_US &&
+                 gauge->rtt_us < BUSY_QUEUE_US;
+    return early || is_above(gauge, last_us) || is_below(gauge, last_us);
 }
 
 int32_t gauge_guess_us(const struct gauge *gauge)
