@@ -174,7 +174,8 @@ def test_a_state_file_of_version_1_is_read(cluster):
 
 
 @pytest.mark.parametrize("content", [b"", b'{"version": 1, "gener', b"\xff" * 100000,
-                                     b'{"version": 1, "generation": -1, "term": 0, "peers": []}'])
+                                     b'{"version": 1, "generation": -1, "term": 0, "peers": []}'],
+                         ids=["empty", "cut short", "huge", "out of range"])
 def test_a_damaged_state_file_is_set_aside(cluster, content):
     agent = cluster.add("h")
     (agent.folder / "state").mkdir()

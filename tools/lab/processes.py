@@ -9,7 +9,7 @@ from typing import Any, Callable, Optional, Sequence, TypeVar, Union
 
 ROOT = pathlib.Path(__file__).resolve().parents[2]
 BIN = pathlib.Path(os.environ.get("COPPICE_BUILD", ROOT / "build")).resolve() / "bin"
-PATIENCE = 60.0
+PATIENCE = float(os.environ.get("COPPICE_PATIENCE", 60))  # seconds, for anything that is awaited
 PR_SET_PDEATHSIG = 1
 LIBC = ctypes.CDLL(None)
 
