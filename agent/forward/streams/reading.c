@@ -99,12 +99,9 @@ static bool next_of_expired(struct reading *reading, struct delivery *delivery)
     return true;
 }
 
-/* What a dead origin announced and never sent is part of "the rest unknown", and no gap. */
-static bool has_all_of_orphan(const struct reading *reading)
+static enum stream_end end_of(const struct stream *stream)
 {
-    const struct stream *stream = reading->stream;
-    return stream->orphaned && !stream->ended &&
-           (reading->next > stream->head || reading->lost_until >= stream->head);
+    return stream->ended ? stream->end : END_UNKNOWN;
 }
 
 static bool next_of_known(struct reading *reading, struct delivery *delivery)
@@ -116,10 +113,8 @@ static bool next_of_known(struct reading *reading, struct delivery *delivery)
         delivery->frame = chunk_retain(batch.frame);
         return pass(reading, DELIVERY_BATCH, batch.last, delivery);
     }
-    if (has_all_of_orphan(reading))
-        return tell_end(reading, END_UNKNOWN, delivery);
     if (reading->next > stream->head)
-        return stream->ended && tell_end(reading, stream->end, delivery);
+        return (stream->ended || stream->orphaned) && tell_end(reading, end_of(stream), delivery);
     stream_review_soon(stream);
     if (reading->lost_until < reading->next)
         return false;
@@ -146,7 +141,7 @@ static void detach(struct reading *reading)
 {
     struct stream *stream = reading->stream;
     reading->last = stream->head;
-    reading->end = stream->ended ? stream->end : END_UNKNOWN;
+    reading->end = end_of(stream);
     reading->stream = NULL;
     TAILQ_REMOVE(&stream->readings, reading, of_stream);
     subscriber_offer(reading->subscriber, reading);
@@ -182,7 +177,6 @@ static void review_reading(struct reading *reading)
     struct stream *stream = reading->stream;
     if (!stream->ended && !stream_is_adrift(stream))
         reading->old = false;
-    uint64_t was_lost_until = reading->lost_until;
     reading->lost_until = 0;
     if (reading->next > stream->head)
         return;
@@ -196,8 +190,7 @@ static void review_reading(struct reading *reading)
         return;
     }
     reading->lost_until = repair_seek(stream, reading->next, last);
-    if (reading->lost_until &&
-        (reading->lost_until != was_lost_until || !has_all_of_orphan(reading)))
+    if (reading->lost_until)
         subscriber_offer(reading->subscriber, reading);
 }
 
@@ -223,8 +216,7 @@ bool readings_are_under_way(const struct stream *stream)
 {
     const struct reading *reading;
     TAILQ_FOREACH (reading, &stream->readings, of_stream) {
-        if (!reading->subscriber->stalled && reading->next <= stream->head &&
-            reading->lost_until < stream->head)
+        if (!reading->subscriber->stalled && reading->next <= stream->head)
             return true;
     }
     return false;
