@@ -77,10 +77,8 @@ static void link_down(void *context, struct link *link, enum link_end end)
     if (hosts_self(gossip)->record->leaving)
         return; /* LINK_STOPPED may then be this end's own doing */
     detector_link_down(gossip->detector, tag, end);
-    if (end == LINK_SILENT)
-        peers_link_failed(gossip->peers, tag);
-    else if (end != LINK_RETIRED && end != LINK_STOPPED)
-        peers_link_closed(gossip->peers, tag);
+    if (end != LINK_RETIRED && end != LINK_STOPPED)
+        peers_link_lost(gossip->peers, tag, end);
 }
 
 static void dial_failed(void *context, const struct boot_id *boot, const struct address *address,
@@ -92,7 +90,7 @@ static void dial_failed(void *context, const struct boot_id *boot, const struct 
         reach_dial_failed(gossip->reach, address, end, text);
     } else if (end != LINK_RETIRED && end != LINK_STOPPED) {
         detector_dial_failed(gossip->detector, boot_tag(boot), end);
-        peers_link_failed(gossip->peers, boot_tag(boot));
+        peers_dial_failed(gossip->peers, boot_tag(boot));
     }
 }
 

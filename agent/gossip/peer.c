@@ -22,6 +22,9 @@ enum {
     PINGS_PER_ADDRESS = 2,
     REFERRAL_PERIOD = 8,
     PROOF_ROUND_TRIPS = 6,
+    /* A link that keeps opening and failing, as where large packets vanish, is dear by the third
+     * time. */
+    LOSSES_PER_FAILURE = 12,
 };
 
 static void update_want(struct peer *peer)
@@ -187,6 +190,8 @@ void peer_hear_ack(struct peer *peer, const struct answer *answer)
     int32_t old_cost = gauge_cost(gauge), old_rtt_us = gauge->rtt_us;
     if (!answer->from->link)
         hear_udp_ack(peer, &answer->from->address);
+    else if (peer->udp_blocked)
+        gauge_count_losses(gauge, 0);
     gauge_add(gauge, answer->rtt_us, answer->busy);
     if (gauge_cost(gauge) != old_cost || gauge->rtt_us != old_rtt_us)
         peers_review(gossip->peers, !old_cost && peer->asked_until_us);
@@ -229,6 +234,16 @@ void peer_link_up(struct peer *peer, struct link *link)
         peers_review(peer->gossip->peers, true);
     if (peer->udp_blocked)
         timer_within(&peer->next_probe, 0);
+}
+
+void peer_link_lost(struct peer *peer, enum link_end end)
+{
+    gauge_count_losses(&peer->gauge, LOSSES_PER_FAILURE);
+    peers_review(peer->gossip->peers, false);
+    if (end == LINK_SILENT)
+        peer_break(peer);
+    else
+        peer_verify(peer);
 }
 
 void peer_break(struct peer *peer)

@@ -47,4 +47,6 @@ void peer_verify(struct peer *peer);
 void peer_hear_ack(struct peer *peer, const struct answer *answer);
 void peer_hear_packet(struct peer *peer, const struct address *from);
 void peer_link_up(struct peer *peer, struct link *link);
+/* The link was up, and has failed. */
+void peer_link_lost(struct peer *peer, enum link_end end);
 void peer_break(struct peer *peer);

@@ -275,24 +275,30 @@ void peers_link_up(struct peers *peers, struct link *link)
         prober_ping(peers->gossip->prober, &(struct route){.link = link}, false);
 }
 
-void peers_link_failed(struct peers *peers, uint64_t tag)
+/* Also takes one on that only the other end measures, in order to contradict it. */
+static struct peer *find_failed(struct peers *peers, uint64_t tag)
 {
     const struct record *record = gossip_running(peers->gossip, tag);
     const struct record_link *theirs = record ? record_find_link(record, peers->gossip->tag) : NULL;
     if (theirs && !theirs->broken && !peers_find(peers, tag))
-        peers_ask(peers, tag); /* to contradict it */
-    struct peer *peer = peers_find(peers, tag);
+        peers_ask(peers, tag);
+    return peers_find(peers, tag);
+}
+
+void peers_link_lost(struct peers *peers, uint64_t tag, enum link_end end)
+{
+    struct peer *peer = end == LINK_SILENT ? find_failed(peers, tag) : peers_find(peers, tag);
+    if (peer)
+        peer_link_lost(peer, end);
+}
+
+void peers_dial_failed(struct peers *peers, uint64_t tag)
+{
+    struct peer *peer = find_failed(peers, tag);
     if (!peer || peer->broken)
         return;
     peer_break(peer);
     choose_soon(peers);
-}
-
-void peers_link_closed(struct peers *peers, uint64_t tag)
-{
-    struct peer *peer = peers_find(peers, tag);
-    if (peer)
-        peer_verify(peer);
 }
 
 /* The other end cannot open the link. Either this end can, or it too must say that it is broken. */

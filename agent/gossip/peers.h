@@ -23,10 +23,8 @@ void peers_hear_change(struct peers *peers, const struct host_change *change);
 void peers_hear_ack(struct peers *peers, const struct answer *answer);
 void peers_hear_packet(struct peers *peers, uint64_t tag, const struct address *from);
 void peers_link_up(struct peers *peers, struct link *link);
-/* The link to an agent fell silent, or could not be dialled. */
-void peers_link_failed(struct peers *peers, uint64_t tag);
-/* It was closed for another bad reason, and may be back at once. */
-void peers_link_closed(struct peers *peers, uint64_t tag);
+void peers_link_lost(struct peers *peers, uint64_t tag, enum link_end end);
+void peers_dial_failed(struct peers *peers, uint64_t tag);
 /* Measures the link for a while, whether or not it would be chosen. */
 void peers_ask(struct peers *peers, uint64_t tag);
 

@@ -130,6 +130,21 @@ static void a_tree_link_that_gets_blocked_is_broken_and_kills_nobody(UNUSED void
     story_end(world);
 }
 
+static void a_link_that_keeps_failing_becomes_dear_and_later_recovers(UNUSED void **state)
+{
+    struct sim_world *world = story_begin((struct sim_settings){.hosts = 3});
+    struct sim_host *a = sim_host(world, 1), *b = sim_host(world, 2);
+    assert_within(world, 5, all_costs_are_right(world));
+    for (unsigned failures = 0; failures < 3; failures++) {
+        assert_int_equal(pair_cost_of(a, b), COST_SCALE);
+        link_close(links_find(sim_enter(a)->links, &b->env.boot), LINK_SILENT, "it stalls");
+        sim_run(world, 2 * SECOND_US);
+    }
+    assert_int_equal(pair_cost_of(a, b), 2 * COST_SCALE);
+    assert_within(world, 300, all_costs_are_right(world));
+    story_end(world);
+}
+
 static void hosts_behind_nat_link_to_all_but_each_other(UNUSED void **state)
 {
     struct sim_world *world = story_begin((struct sim_settings){.hosts = 7, .stopped = true});
@@ -216,6 +231,7 @@ int main(void)
         cmocka_unit_test(without_udp_costs_and_deaths_are_still_found),
         cmocka_unit_test(a_large_cluster_without_udp_gets_one_tree),
         cmocka_unit_test(a_tree_link_that_gets_blocked_is_broken_and_kills_nobody),
+        cmocka_unit_test(a_link_that_keeps_failing_becomes_dear_and_later_recovers),
         cmocka_unit_test(hosts_behind_nat_link_to_all_but_each_other),
         cmocka_unit_test(a_large_cluster_that_is_mostly_behind_nat_gets_one_tree),
         cmocka_unit_test(hosts_that_reach_only_the_next_one_form_a_chain),
