@@ -10,6 +10,7 @@
 #include <linux/ip.h>
 
 #include "agent/local/multicast/netlink.h"
+#include "agent/local/multicast/own_address.h"
 #include "base/text.h"
 
 #define TUN_PATH "/dev/net/tun"
@@ -25,7 +26,7 @@ enum {
     LAST_RESORT_METRIC = 65535
 };
 
-/* The dummy address of RFC 7600. Even a loose rp_filter drops all on a device without one. */
+/* Of RFC 7600, for a host that has none: even a loose rp_filter drops all on a bare device. */
 static const struct address DUMMY_ADDRESS = {.family = ADDRESS_IPV4, .bytes = {192, 0, 0, 8}};
 
 static bool explain_open(struct error *error)
@@ -72,7 +73,7 @@ static bool relax_filter(struct device *device)
     uint32_t common = FILTER_LOOSE;
     netlink_get_common_filter(&common);
     if (common != FILTER_OFF && device->common_filter == FILTER_OFF) {
-        log_write(device->log, LEVEL_INFO,
+        log_write(&device->env->log, LEVEL_INFO,
                   "%s: rp_filter drops IPv4 multicast from senders that this host has no route to, "
                   "not even a default one. To take those too: sysctl net.ipv4.conf.all.rp_filter=0",
                   device->name);
@@ -82,14 +83,80 @@ static bool relax_filter(struct device *device)
                             common == FILTER_OFF ? FILTER_OFF : FILTER_LOOSE);
 }
 
-/* udev, for one, applies the system's defaults to a device just after it has appeared. */
-static void settings_changed(void *context, UNUSED short events)
+static uint32_t metric_of(const struct config_range *range)
+{
+    return range->prefix.family == ADDRESS_IPV4 ? BEST_IPV4_METRIC : BEST_IPV6_METRIC;
+}
+
+static bool set_route(struct device *device, const struct config_range *range)
+{
+    struct address *source =
+        range->prefix.family == ADDRESS_IPV4 ? &device->source_ipv4 : &device->source_ipv6;
+    netlink_remove_route(device->index, range, metric_of(range));
+    if (netlink_add_route(device->index, range, metric_of(range), source))
+        return true;
+    /* An IPv6 address is refused until it is known to be unique, which will be a change. */
+    device->source_ipv6 = (struct address){0};
+    return netlink_add_route(device->index, range, metric_of(range), source);
+}
+
+static void reset_routes(struct device *device, enum address_family family)
+{
+    for (size_t i = 0; i < device->routes.count; i++) {
+        if (device->routes.items[i].prefix.family == family)
+            set_route(device, &device->routes.items[i]);
+    }
+}
+
+/* Only the lender counts: two agents on one host may not take turns for ever. */
+static bool has_it_back(const struct own_address *own)
+{
+    uint32_t owner;
+    return own->interface && netlink_get_owner(&own->address, &owner) && owner == own->interface;
+}
+
+/* Multicast from a socket that is connected, or that names an interface by its address, ignores the
+ * routes: it leaves by the device that was last given that address. So this one borrows the host's.
+ */
+static bool borrow_ipv4_address(struct device *device)
+{
+    struct own_address own =
+        own_address_find(ADDRESS_IPV4, &device->env->config->listen, device->name);
+    struct address address = own.address.family == ADDRESS_NONE ? DUMMY_ADDRESS : own.address;
+    if (address_equal(&address, &device->source_ipv4) && !(device->can_borrow && has_it_back(&own)))
+        return true;
+    /* Of a persistent device, this removes what a crashed agent has left too. */
+    netlink_change_address(false, device->index,
+                           device->source_ipv4.family ? &device->source_ipv4 : &address);
+    if (!netlink_change_address(true, device->index, &address))
+        return false;
+    device->source_ipv4 = address;
+    device->can_borrow = !has_it_back(&own);
+    reset_routes(device, ADDRESS_IPV4);
+    return true;
+}
+
+/* Left alone, the kernel would send from the device's link-local address. */
+static void choose_ipv6_address(struct device *device)
+{
+    struct address address =
+        own_address_find(ADDRESS_IPV6, &device->env->config->listen, device->name).address;
+    if (address_equal(&address, &device->source_ipv6))
+        return;
+    device->source_ipv6 = address;
+    reset_routes(device, ADDRESS_IPV6);
+}
+
+/* Leases end, and udev applies the system's defaults to a device just after it has appeared. */
+static void follow_changes(void *context, UNUSED short events)
 {
     struct device *device = context;
     char news;
-    while (read(device->settings.fd, &news, sizeof news) > 0)
+    while (read(device->changes.fd, &news, sizeof news) > 0)
         continue;
     relax_filter(device);
+    borrow_ipv4_address(device);
+    choose_ipv6_address(device);
 }
 
 /* The kernel gives every device a route for all IPv6 multicast. This one's must not attract what is
@@ -97,31 +164,32 @@ static void settings_changed(void *context, UNUSED short events)
 static void demote_ipv6_route(const struct device *device)
 {
     static const struct config_range ALL = {{.family = ADDRESS_IPV6, .bytes = {0xff}}, 8};
-    if (netlink_change_route(true, device->index, &ALL, LAST_RESORT_METRIC))
-        netlink_change_route(false, device->index, &ALL, KERNEL_IPV6_METRIC);
+    if (netlink_add_route(device->index, &ALL, LAST_RESORT_METRIC, NULL))
+        netlink_remove_route(device->index, &ALL, KERNEL_IPV6_METRIC);
 }
 
 static bool configure(struct device *device, struct error *error)
 {
     /* Two sites may use the same private address, so a sender's may be this host's too. */
     if (!netlink_raise_device(device->index, DEVICE_MTU, QUEUE_PACKETS) ||
-        !netlink_change_address(true, device->index, &DUMMY_ADDRESS) ||
+        !borrow_ipv4_address(device) ||
         !netlink_set_ipv4(device->index, IPV4_DEVCONF_ACCEPT_LOCAL, 1) || !relax_filter(device))
         return explain(device, "set up", error);
     demote_ipv6_route(device);
+    choose_ipv6_address(device);
     return true;
 }
 
 bool device_open(struct device *device, struct loop *loop, const char *name, struct error *error)
 {
-    *device = (struct device){.fd = open(TUN_PATH, O_RDWR | O_NONBLOCK | O_CLOEXEC),
-                              .log = &loop->env->log};
+    *device =
+        (struct device){.fd = open(TUN_PATH, O_RDWR | O_NONBLOCK | O_CLOEXEC), .env = loop->env};
     if (device->fd < 0)
         return explain_open(error);
     text_copy(device->name, sizeof device->name, name);
-    watch_init(&device->settings, loop, netlink_watch_ipv4_settings(), settings_changed, device);
-    if (device->settings.fd >= 0)
-        watch_set(&device->settings, EV_READ);
+    watch_init(&device->changes, loop, netlink_watch_changes(), follow_changes, device);
+    if (device->changes.fd >= 0)
+        watch_set(&device->changes, EV_READ);
     if (attach(device, error) && configure(device, error))
         return true;
     device_close(device);
@@ -132,11 +200,11 @@ void device_close(struct device *device)
 {
     device_trim_routes(device, NULL);
     if (device->is_persistent)
-        netlink_change_address(false, device->index, &DUMMY_ADDRESS);
+        netlink_change_address(false, device->index, &device->source_ipv4);
     free(device->routes.items);
-    watch_stop(&device->settings);
-    if (device->settings.fd >= 0)
-        close(device->settings.fd);
+    watch_stop(&device->changes);
+    if (device->changes.fd >= 0)
+        close(device->changes.fd);
     close(device->fd);
 }
 
@@ -150,26 +218,20 @@ static bool is_among(const struct config_range *range, const struct config_range
     return false;
 }
 
-static bool change_route(const struct device *device, bool adds, const struct config_range *range)
-{
-    return netlink_change_route(adds, device->index, range,
-                                range->prefix.family == ADDRESS_IPV4 ? BEST_IPV4_METRIC
-                                                                     : BEST_IPV6_METRIC);
-}
-
 bool device_add_routes(struct device *device, const struct config *config, struct error *error)
 {
     for (size_t i = 0; i < config->multicast_ranges.count; i++) {
         const struct config_range *range = &config->multicast_ranges.items[i];
-        if (!change_route(device, true, range)) {
+        if (is_among(range, device->routes.items, device->routes.count))
+            continue;
+        if (!set_route(device, range)) {
             bool lacks_ipv6 = errno == EACCES || errno == EOPNOTSUPP;
             return error_set(error, "cannot route %s/%u to %s: %s",
                              address_format(&range->prefix).text, range->bits, device->name,
                              lacks_ipv6 ? "IPv6 is off; enable it, or remove the range"
                                         : strerror(errno));
         }
-        if (!is_among(range, device->routes.items, device->routes.count))
-            ARRAY_PUSH(device->routes, *range);
+        ARRAY_PUSH(device->routes, *range);
     }
     return true;
 }
@@ -181,7 +243,7 @@ void device_trim_routes(struct device *device, const struct config *config)
         if (config &&
             is_among(route, config->multicast_ranges.items, config->multicast_ranges.count))
             continue;
-        change_route(device, false, route);
+        netlink_remove_route(device->index, route, metric_of(route));
         *route = device->routes.items[--device->routes.count];
     }
 }

@@ -16,8 +16,10 @@ struct device {
     bool is_gone;    /* someone deleted it */
     bool takes_runs; /* one write may hold several UDP datagrams */
     ARRAY(struct config_range) routes;
-    struct log *log;
-    struct watch settings;
+    struct address source_ipv4, source_ipv6; /* that the routes give to senders */
+    bool can_borrow;                         /* that IPv4 address from its interface */
+    struct env *env;
+    struct watch changes;
     uint32_t common_filter;
 };
 

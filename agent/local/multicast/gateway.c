@@ -147,6 +147,14 @@ static struct source *open_source(struct gateway *gateway, const struct address 
     return source;
 }
 
+static void warn_of_stray(const struct gateway *gateway, const struct address *destination)
+{
+    log_write(&gateway->agent->env->log, LEVEL_WARNING,
+              "an application sent to %s through %s, which carries only its ranges; add a range, "
+              "or have the application choose another interface by name",
+              address_format(destination).text, gateway->device.name);
+}
+
 static void take(struct gateway *gateway, const uint8_t *bytes, size_t size)
 {
     struct ip_packet packet;
@@ -157,7 +165,8 @@ static void take(struct gateway *gateway, const uint8_t *bytes, size_t size)
         return;
     }
     if (!is_packet || !ip_is_in_ranges(gateway->agent->env->config, group)) {
-        gateway->out_of_range++;
+        if (gateway->out_of_range++ == 0 && is_packet)
+            warn_of_stray(gateway, group);
         return;
     }
     struct source *source = map_get(&gateway->sources, group, sizeof *group);

@@ -91,7 +91,7 @@ uint16_t ip_udp_port(const struct ip_packet *packet)
     return has_header ? wire_get16(packet->payload + 2) : 0;
 }
 
-static bool range_holds(const struct config_range *range, const struct address *address)
+bool ip_range_holds(const struct config_range *range, const struct address *address)
 {
     unsigned whole = range->bits / 8, rest = range->bits % 8;
     return range->prefix.family == address->family &&
@@ -102,7 +102,7 @@ static bool range_holds(const struct config_range *range, const struct address *
 bool ip_is_in_ranges(const struct config *config, const struct address *address)
 {
     for (size_t i = 0; i < config->multicast_ranges.count; i++) {
-        if (range_holds(&config->multicast_ranges.items[i], address))
+        if (ip_range_holds(&config->multicast_ranges.items[i], address))
             return true;
     }
     return false;

@@ -26,6 +26,7 @@ bool ip_parse(const uint8_t *bytes, size_t size, struct ip_packet *packet);
 bool ip_is_link_control(const struct ip_packet *packet);
 /* The destination port, or 0 if the packet has no UDP header. */
 uint16_t ip_udp_port(const struct ip_packet *packet);
+bool ip_range_holds(const struct config_range *range, const struct address *address);
 bool ip_is_in_ranges(const struct config *config, const struct address *address);
 
 /* Adds bytes to the one's complement sum of RFC 1071. A checksum is its complement. */

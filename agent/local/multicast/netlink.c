@@ -121,8 +121,8 @@ bool netlink_change_address(bool adds, unsigned device, const struct address *ad
     return exchange(&message) || errno == EEXIST;
 }
 
-bool netlink_change_route(bool adds, unsigned device, const struct config_range *range,
-                          uint32_t metric)
+static void begin_route(union message *message, bool adds, unsigned device,
+                        const struct config_range *range, uint32_t metric)
 {
     /* IPv6 has every device's own route for multicast in the local table, which is read first. */
     bool is_ipv4 = range->prefix.family == ADDRESS_IPV4;
@@ -132,13 +132,39 @@ bool netlink_change_route(bool adds, unsigned device, const struct config_range 
                           .rtm_protocol = adds ? RTPROT_STATIC : RTPROT_UNSPEC,
                           .rtm_scope = RT_SCOPE_LINK,
                           .rtm_type = is_ipv4 ? RTN_UNICAST : RTN_MULTICAST};
-    union message message;
-    begin(&message, adds ? RTM_NEWROUTE : RTM_DELROUTE, NLM_F_ACK | (adds ? NLM_F_CREATE : 0),
+    begin(message, adds ? RTM_NEWROUTE : RTM_DELROUTE, NLM_F_ACK | (adds ? NLM_F_CREATE : 0),
           &route, sizeof route);
-    add(&message, RTA_DST, range->prefix.bytes, address_size(&range->prefix));
-    add_number(&message, RTA_OIF, device);
-    add_number(&message, RTA_PRIORITY, metric);
+    add(message, RTA_DST, range->prefix.bytes, address_size(&range->prefix));
+    add_number(message, RTA_OIF, device);
+    add_number(message, RTA_PRIORITY, metric);
+}
+
+bool netlink_add_route(unsigned device, const struct config_range *range, uint32_t metric,
+                       const struct address *source)
+{
+    union message message;
+    begin_route(&message, true, device, range, metric);
+    if (source && source->family != ADDRESS_NONE)
+        add(&message, RTA_PREFSRC, source->bytes, address_size(source));
     return exchange(&message) || errno == EEXIST;
+}
+
+bool netlink_remove_route(unsigned device, const struct config_range *range, uint32_t metric)
+{
+    union message message;
+    begin_route(&message, false, device, range, metric);
+    return exchange(&message);
+}
+
+bool netlink_get_owner(const struct address *source, uint32_t *device)
+{
+    static const uint8_t ALL_HOSTS[] = {224, 0, 0, 1};
+    struct rtmsg route = {.rtm_family = AF_INET, .rtm_dst_len = 32, .rtm_src_len = 32};
+    union message message;
+    begin(&message, RTM_GETROUTE, 0, &route, sizeof route);
+    add(&message, RTA_DST, ALL_HOSTS, sizeof ALL_HOSTS);
+    add(&message, RTA_SRC, source->bytes, address_size(source));
+    return exchange(&message) && get(&message, sizeof route, RTA_OIF, 0, device, sizeof *device);
 }
 
 bool netlink_get_common_filter(uint32_t *value)
@@ -162,10 +188,11 @@ bool netlink_get_overflows(unsigned device, uint64_t *count)
                offsetof(struct rtnl_link_stats64, tx_dropped), count, sizeof *count);
 }
 
-int netlink_watch_ipv4_settings(void)
+int netlink_watch_changes(void)
 {
     struct sockaddr_nl address = {.nl_family = AF_NETLINK,
-                                  .nl_groups = 1U << (RTNLGRP_IPV4_NETCONF - 1)};
+                                  .nl_groups = RTMGRP_IPV4_IFADDR | RTMGRP_IPV6_IFADDR |
+                                               1U << (RTNLGRP_IPV4_NETCONF - 1)};
     int fd = socket(AF_NETLINK, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, NETLINK_ROUTE);
     if (fd < 0 || bind(fd, (struct sockaddr *)&address, sizeof address) == 0)
         return fd;

@@ -7,14 +7,19 @@
 bool netlink_raise_device(unsigned device, uint32_t mtu, uint32_t queue_packets);
 /* `setting` is an IPV4_DEVCONF_ value. */
 bool netlink_set_ipv4(unsigned device, uint16_t setting, uint32_t value);
-/* An IPv4 address that the kernel never chooses as a source. Adding one that is there succeeds. */
+/* An IPv4 address of host scope, which no tool or route offers to others. Adding one that is there
+ * succeeds. */
 bool netlink_change_address(bool adds, unsigned device, const struct address *address);
-/* A route for multicast. Adding one that is there succeeds. */
-bool netlink_change_route(bool adds, unsigned device, const struct config_range *range,
-                          uint32_t metric);
+/* A route for multicast. `source` is for senders that choose none; it may be NULL. Adding one that
+ * is there succeeds. */
+bool netlink_add_route(unsigned device, const struct config_range *range, uint32_t metric,
+                       const struct address *source);
+bool netlink_remove_route(unsigned device, const struct config_range *range, uint32_t metric);
+/* The device that IPv4 multicast leaves by if a socket has that source address. */
+bool netlink_get_owner(const struct address *source, uint32_t *device);
 /* net.ipv4.conf.all.rp_filter. */
 bool netlink_get_common_filter(uint32_t *value);
 /* Packets that the device had no room for. */
 bool netlink_get_overflows(unsigned device, uint64_t *count);
-/* A descriptor that becomes readable when an IPv4 setting changes, or -1. */
-int netlink_watch_ipv4_settings(void);
+/* A descriptor that becomes readable when an address or an IPv4 setting changes, or -1. */
+int netlink_watch_changes(void);

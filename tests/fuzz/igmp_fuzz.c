@@ -1,0 +1,44 @@
+/* IP packets, as the TUN device and the overlay give them: IGMP, MLD, and UDP for the injector. */
+#include <assert.h>
+#include <fcntl.h>
+#include <unistd.h>
+
+#include "agent/local/multicast/igmp.h"
+#include "agent/local/multicast/injector.h"
+#include "tests/fuzz/fuzz.h"
+
+enum {
+    COPIES = 3
+};
+
+static void hear(void *context, const struct address *group, enum igmp_news news)
+{
+    const struct ip_packet *packet = context;
+    assert(ip_is_link_control(packet) && group->family == packet->destination.family);
+    assert(address_is_multicast(group) && news <= IGMP_BLOCKED_SOURCES);
+}
+
+static void inject(const struct ip_packet *packet, const uint8_t *bytes, size_t size)
+{
+    struct timers timers = {0};
+    struct injector *injector = memory_resize(NULL, 1, sizeof *injector);
+    injector_init(injector, &timers, open("/dev/null", O_WRONLY | O_CLOEXEC), true);
+    for (int i = 0; i < COPIES; i++)
+        injector_add(injector, packet, bytes, size);
+    injector_free(injector);
+    assert(injector->written == COPIES);
+    close(injector->fd);
+    free(injector);
+    timers_free(&timers);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
+{
+    struct ip_packet packet;
+    if (size > MOST_DATAGRAM_BYTES || !ip_parse(bytes, size, &packet))
+        return 0;
+    assert(packet.payload >= bytes && packet.payload + packet.payload_size <= bytes + size);
+    igmp_read(&packet, hear, &packet);
+    inject(&packet, bytes, size);
+    return 0;
+}

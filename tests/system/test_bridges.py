@@ -1,0 +1,197 @@
+"""Realtime datagrams between real agents, in and out through bridges and the command line."""
+import signal
+import socket
+
+import pytest
+
+from lab import edges_of, wait_for
+from udp_apps import Receiver, Sender, add_hosts, dropped, endpoint, payload, wait_until_still
+
+SIZES = [0, 1, 2, 1100, 1192, 1193, 1194, 1232, 1316, 1472, 1473, 9000, 32768, 65506, 65507]
+LOCAL = "127.0.0.1"
+IN, OUT = 5000, 5001
+
+
+def listen(address=LOCAL, port=IN, group="feed", **more):
+    return {"group": group, "listen": endpoint(address, port), **more}
+
+
+def send(address=LOCAL, port=OUT, group="feed", **more):
+    return {"group": group, "send": endpoint(address, port), **more}
+
+
+def ip_of(agent):
+    return agent.address.rsplit(":", 1)[0]
+
+
+def sent_by(agent, way):
+    return agent.metric("coppice_datagrams_sent_total", by=way)
+
+
+def bridged_pair(cluster, hosts):
+    source = cluster.add("source", hosts[0], bridges=[listen()])
+    sink = cluster.add("sink", hosts[1], bridges=[send()])
+    cluster.start()
+    sender, receiver = Sender(hosts[0], LOCAL, IN), Receiver(hosts[1], LOCAL, OUT)
+    sender.reach(receiver)
+    return source, sink, sender, receiver
+
+
+def wait_for_udp(source, sender):
+    def is_found():
+        sender.reach()
+        return source.metric("coppice_datagram_path_bytes")
+    return wait_for(is_found, "a UDP path")
+
+
+def test_pub_realtime_reaches_subscribers_from_its_first_line(cluster):
+    source, *others = cluster.start(3)
+    subscribers = [agent.subscribe("ticks", "--count", 500) for agent in others]
+    lines = "".join(f"tick {number}\n" for number in range(500))
+    source.run("pub", "ticks", "--realtime", "--wait-for", 2, input=lines)
+    assert [subscriber.wait().decode() for subscriber in subscribers] == [lines, lines]
+
+
+def test_a_reload_changes_bridges_and_a_refused_one_leaves_them(cluster):
+    source, sink = cluster.add("source"), cluster.add("sink")
+    port = cluster.port + 1
+    source.configure(bridges=[listen(ip_of(source), port)])
+    sink.configure(bridges=[send(ip_of(sink), port)])
+    cluster.start()
+    sender = Sender(None, ip_of(source), port)
+    first, second = Receiver(None, ip_of(sink), port), Receiver(None, ip_of(sink), port + 1)
+    sender.reach(first)
+
+    with sender.streaming() as sent, socket.socket(type=socket.SOCK_DGRAM) as other_program:
+        source.reload(bridges=[listen(ip_of(source), port), listen(ip_of(source), port, "copy")])
+        sink.reload(bridges=[send(ip_of(sink), port), send(ip_of(sink), port + 1, "copy")])
+        second.take(1)
+        other_program.bind((ip_of(source), port + 2))
+        source.configure(bridges=[listen(ip_of(source), port + 2)])
+        refusal = source.run("reload", code=None)
+        assert refusal.returncode and f"cannot listen on {ip_of(source)}" in refusal.stderr
+        second.take(len(second.poll().datagrams) + 1)
+    assert first.take(len(sent)) == sent
+
+    source.reload(bridges=[])
+    with socket.socket(type=socket.SOCK_DGRAM) as other_program:
+        other_program.bind((ip_of(source), port))
+
+
+@pytest.mark.parametrize("way", ["udp", "link"])
+def test_every_size_arrives_whole_over_a_narrow_path_without_icmp(network, cluster, way):
+    hosts = add_hosts(network, 2)
+    # Only the switch knows of the narrow port, and it drops in silence.
+    network.switch.ip_batch(f"link set {hosts[1].port} mtu 1280")
+    for host in hosts:
+        host.filter("meta l4proto icmp drop", "tcp flags syn tcp option maxseg size set 1240",
+                    *(['iifname "eth0" meta l4proto udp drop'] if way == "link" else []))
+    source, _, sender, receiver = bridged_pair(cluster, hosts)
+    if way == "udp":
+        wait_for(lambda: wait_for_udp(source, sender) == 1280 - 28, "the path's MTU")
+    before = sent_by(source, way)
+    datagrams = [payload(size) for size in SIZES]
+    sender.send(*datagrams)
+    assert receiver.take(len(SIZES)) == datagrams
+    assert sent_by(source, way) >= before + len(SIZES)
+
+
+def test_ipv6_and_dual_stack_agents_exchange_udp(network, cluster):
+    hosts = add_hosts(network, 3)
+    port = cluster.port
+    hub = cluster.add("hub", hosts[0], listen=f"[::]:{port}", seeds=None, bridges=[listen("::1")])
+    cluster.add("four", hosts[1], seeds=[f"{hosts[0].ip}:{port}"], max_degree=1, bridges=[send()])
+    cluster.add("six", hosts[2], listen=endpoint(hosts[2].ip6, port), max_degree=1,
+                seeds=[endpoint(hosts[0].ip6, port)], bridges=[send("::1")])
+    cluster.start()
+    sender = Sender(hosts[0], "::1", IN)
+    receivers = [Receiver(hosts[1], LOCAL, OUT), Receiver(hosts[2], "::1", OUT)]
+    wait_for(lambda: wait_for_udp(hub, sender) == (1500 - 28) + (1500 - 48), "both paths")
+    sender.reach(*receivers)
+    datagrams = [payload(size) for size in SIZES]
+    sender.send(*datagrams)
+    assert [receiver.take(len(SIZES)) for receiver in receivers] == [datagrams, datagrams]
+
+
+def test_a_planned_tree_change_loses_and_reorders_nothing(network, cluster):
+    hosts = add_hosts(network, 5)
+    source = cluster.add("source", hosts[0], max_degree=2, bridges=[listen()])
+    for number, host in enumerate(hosts[1:]):
+        cluster.add(f"sink{number}", host, max_degree=2, bridges=[send()])
+    cluster.start()
+    sender = Sender(hosts[0], LOCAL, IN)
+    receivers = [Receiver(host, LOCAL, OUT) for host in hosts[1:]]
+    sender.reach(*receivers)
+    with sender.streaming(0.002) as sent:
+        edge = next(edge for edge in edges_of(source.report("tree", "feed")) if "source" in edge)
+        source.reload(costs={"hosts": dict.fromkeys(edge - {"source"}, "never")})
+        wait_for(lambda: edge not in edges_of(cluster.wait_for_tree(group="feed")), "a new tree")
+        enough = len(sent) + 300
+        wait_for(lambda: len(sent) > enough, "more datagrams")
+    for receiver in receivers:
+        assert receiver.take(len(sent)) == sent
+
+
+@pytest.mark.parametrize("address", ["239.1.2.3", "ff15::123"])
+def test_nothing_circles_between_two_gateways_on_one_lan(network, cluster, address):
+    *gateways, application = [network.add_host() for _ in range(3)]
+    both_ways = [listen(address, IN, interface="eth0"), send(address, IN, interface="eth0")]
+    agents = [cluster.add(f"gateway{number}", host, bridges=both_ways)
+              for number, host in enumerate(gateways)]
+    cluster.start()
+    cluster.wait_for_tree(group="feed")
+    receiver = Receiver(application, address, IN, "eth0")
+    Sender(application, address, IN, "eth0").send(b"once")
+    # The original, and each gateway's copy of what the other took in.
+    assert receiver.take(3) == [b"once"] * 3
+    wait_for(lambda: sum(dropped(agents).values()) == 4, "both to refuse both copies")
+    assert list(dropped(agents)) == ['coppice_bridge_dropped_total{reason="from_bridge"}']
+    assert [agent.metric("coppice_datagrams_published_total") for agent in agents] == [1, 1]
+
+
+def assert_all_else_carries_on(source, sink, sender, burst):
+    """Floods while a reliable stream runs. Returns how many datagrams that took."""
+    lines = "".join(f"order {number}\n" for number in range(2000))
+    (source.folder / "orders").write_text(lines)
+    subscriber = sink.subscribe("orders", "--count", 2000)
+    with open(source.folder / "orders") as orders:
+        publisher = source.spawn("pub", "orders", "--wait-for", 1, stdin=orders)
+    bursts = []
+
+    def is_done():
+        sender.send(*burst)
+        bursts.append(len(burst))
+        return len(bursts) >= 12 and publisher.process.poll() is not None
+    wait_for(is_done, "the reliable stream")
+    publisher.wait()
+    assert subscriber.wait().decode() == lines
+    for agent in (source, sink):
+        assert [member["state"] for member in agent.report("members")["members"]] == ["alive"] * 2
+    return sum(bursts)
+
+
+@pytest.mark.parametrize("bottleneck", ["agents", "uplink", "switch"])
+def test_under_overload_every_loss_is_counted_and_all_else_carries_on(network, cluster, bottleneck):
+    hosts = add_hosts(network, 2)
+    source, sink, sender, receiver = bridged_pair(cluster, hosts)
+    wait_for_udp(source, sender)
+    sender.reach(receiver)
+    before = wait_until_still(lambda: sum(dropped(cluster.agents).values()), "quiet", 0.3)
+    shaping = ["root", "tbf", "rate", "20mbit", "burst", "32kb", "limit", "128kb"]
+    burst, sent = [payload(1316)] * 1000, 0
+    if bottleneck == "uplink":
+        hosts[0].run("tc", "qdisc", "add", "dev", "eth0", *shaping)
+    elif bottleneck == "switch":
+        network.switch.run("tc", "qdisc", "add", "dev", hosts[1].port, *shaping)
+    else:
+        for agent in (source, sink):
+            agent.signal(signal.SIGSTOP)
+            sender.send(*[payload(60000)] * 200)
+            sent += 200
+            agent.signal(signal.SIGCONT)
+    sent += assert_all_else_carries_on(source, sink, sender, burst)
+
+    def counted():
+        return len(receiver.poll().datagrams) + sum(dropped(cluster.agents).values()) - before
+    wait_for(lambda: counted() >= sent, "every datagram to be accounted for")
+    assert counted() == sent > len(receiver.datagrams) > 0

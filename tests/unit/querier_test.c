@@ -1,0 +1,163 @@
+/* The querier, in virtual time, against a kernel that answers or does not. */
+#include "tests/unit/unit.h"
+
+#include <string.h>
+
+#include "agent/local/multicast/querier.h"
+#include "base/units.h"
+
+static const struct address GROUP = {.family = ADDRESS_IPV4, .bytes = {239, 1, 2, 3}};
+
+struct bench {
+    struct timers timers;
+    struct querier querier;
+    struct timer answer;
+    bool answers, is_full;
+    unsigned joins, leaves;
+};
+
+static void *joined(void *context, UNUSED const struct address *group)
+{
+    struct bench *bench = context;
+    bench->joins += !bench->is_full;
+    return bench->is_full ? NULL : bench;
+}
+
+static void left(void *context, void *handle)
+{
+    struct bench *bench = context;
+    assert_ptr_equal(handle, bench);
+    bench->leaves++;
+}
+
+static void changed(void *context)
+{
+    struct bench *bench = context;
+    assert_int_equal(bench->querier.memberships.count, bench->joins - bench->leaves);
+}
+
+static void report(void *context)
+{
+    struct bench *bench = context;
+    querier_hear(&bench->querier, &GROUP, IGMP_LISTENS);
+}
+
+static void query(void *context, const uint8_t *bytes, size_t size)
+{
+    struct bench *bench = context;
+    struct ip_packet packet;
+    assert_true(ip_parse(bytes, size, &packet) && ip_is_link_control(&packet));
+    if (bench->answers)
+        timer_start(&bench->answer, IGMP_RESPONSE_MS * MILLISECOND_US);
+}
+
+static void run(struct bench *bench, int64_t seconds)
+{
+    int64_t end_us = bench->timers.now_us + seconds * SECOND_US;
+    while (timers_deadline_us(&bench->timers) <= end_us) {
+        bench->timers.now_us = timers_deadline_us(&bench->timers);
+        timers_run(&bench->timers);
+    }
+    bench->timers.now_us = end_us;
+}
+
+static int begin(void **state)
+{
+    static const struct querier_events EVENTS = {joined, left, changed, query};
+    struct bench *bench = *state = memory_new(1, sizeof *bench);
+    querier_init(&bench->querier, &bench->timers, &EVENTS, bench);
+    timer_init(&bench->answer, &bench->timers, report, bench);
+    return 0;
+}
+
+static int end(void **state)
+{
+    struct bench *bench = *state;
+    querier_free(&bench->querier);
+    timers_free(&bench->timers);
+    free(bench);
+    return 0;
+}
+
+static void a_listener_that_only_answers_queries_stays_for_a_day(void **state)
+{
+    struct bench *bench = *state;
+    bench->answers = true;
+    querier_ask(&bench->querier);
+    run(bench, 86400);
+    assert_int_equal(bench->joins, 1);
+    assert_int_equal(bench->leaves, 0);
+}
+
+static void a_listener_stays_if_a_firewall_drops_the_queries(void **state)
+{
+    struct bench *bench = *state;
+    report(bench);
+    run(bench, 86400);
+    assert_int_equal(bench->leaves, 0);
+}
+
+static void a_lost_leave_is_made_up_for_and_then_all_is_quiet(void **state)
+{
+    struct bench *bench = *state;
+    bench->answers = true;
+    report(bench);
+    run(bench, 40);
+    bench->answers = false;
+    run(bench, 32);
+    assert_int_equal(bench->leaves, 1);
+    assert_int_equal(timers_deadline_us(&bench->timers), NEVER_US);
+}
+
+static void answers_lost_to_overload_end_no_membership(void **state)
+{
+    struct bench *bench = *state;
+    bench->answers = true;
+    report(bench);
+    run(bench, 40);
+    bench->answers = false;
+    for (int i = 0; i < 1000; i++) {
+        querier_excuse(&bench->querier);
+        bench->timers.now_us += 100 * MILLISECOND_US;
+        timers_run(&bench->timers);
+    }
+    assert_int_equal(bench->leaves, 0);
+}
+
+static void blocking_sources_ends_it_only_if_they_were_the_last(void **state)
+{
+    struct bench *bench = *state;
+    report(bench);
+    for (unsigned last = 0; last <= 1; last++) {
+        bench->answers = !last;
+        querier_hear(&bench->querier, &GROUP, IGMP_BLOCKED_SOURCES);
+        run(bench, 2);
+        assert_int_equal(bench->leaves, last);
+    }
+}
+
+static void a_group_refused_at_the_limit_is_taken_when_there_is_room(void **state)
+{
+    struct bench *bench = *state;
+    bench->answers = bench->is_full = true;
+    report(bench);
+    run(bench, 100);
+    bench->is_full = false;
+    run(bench, 31);
+    assert_int_equal(bench->joins, 1);
+}
+
+#define ON_BENCH(test) cmocka_unit_test_setup_teardown(test, begin, end)
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        ON_BENCH(a_listener_that_only_answers_queries_stays_for_a_day),
+        ON_BENCH(a_listener_stays_if_a_firewall_drops_the_queries),
+        ON_BENCH(a_lost_leave_is_made_up_for_and_then_all_is_quiet),
+        ON_BENCH(answers_lost_to_overload_end_no_membership),
+        ON_BENCH(blocking_sources_ends_it_only_if_they_were_the_last),
+        ON_BENCH(a_group_refused_at_the_limit_is_taken_when_there_is_room),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
