@@ -85,6 +85,7 @@ def longest_pause(mishap: Callable[[Agent], Any], to_coordinator: bool) -> float
 
 
 MISHAPS: dict[str, tuple[Callable[[Agent], Any], bool]] = {
+    "nothing happens": (lambda agent: None, False),
     "relay lowers its limit": (lambda agent: agent.reload(max_degree=1), False),
     "relay stops": (Agent.stop, False),
     "coordinator stops": (Agent.stop, True),
@@ -109,7 +110,7 @@ def main() -> None:
     options = parser.parse_args()
     runs = range(options.runs)
     if options.only in (None, "optimum"):
-        show("eight agents to the optimum", [seconds_to_the_optimum(random.Random(n)) for n in runs])
+        show("eight agents, optimum", [seconds_to_the_optimum(random.Random(n)) for n in runs])
     if options.only in (None, "forty"):
         print("forty agents:", forty_agents(options.quiet_seconds), flush=True)
     if options.only in (None, "pauses"):

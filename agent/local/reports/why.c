@@ -165,13 +165,14 @@ static uint32_t tell_alternatives(struct inquiry *inquiry, int64_t *cost)
         buffer_free(&text);
     }
     const uint32_t *counts = inquiry->pair_counts;
-    if (counts[PAIR_BROKEN] || counts[PAIR_NEVER] || counts[PAIR_UNMEASURED])
+    if (counts[PAIR_BROKEN] || counts[PAIR_NEVER] || counts[PAIR_UNMEASURED]) {
         json_array_append_new(
             inquiry->sentences,
             json_sprintf("its links: %" PRIu32 " working, %" PRIu32 " broken, %" PRIu32
                          " ruled out by a cost of never, %" PRIu32 " not measured",
                          counts[PAIR_WORKS], counts[PAIR_BROKEN], counts[PAIR_NEVER],
                          counts[PAIR_UNMEASURED]));
+    }
     return full;
 }
 
