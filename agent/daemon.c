@@ -9,6 +9,7 @@
 
 #include "agent/gossip/hosts.h"
 #include "agent/io/driver.h"
+#include "agent/io/heap.h"
 #include "agent/io/journal.h"
 #include "agent/io/notify.h"
 #include "agent/io/resolver.h"
@@ -26,6 +27,7 @@ enum {
 struct daemon {
     struct env env;
     struct loop loop;
+    struct heap heap;
     struct agent agent;
     struct state *state;
     struct watch signals;
@@ -51,6 +53,7 @@ static void do_chores(void *context)
         notify_status(status);
     text_copy(daemon->status, sizeof daemon->status, status);
     notify_alive();
+    heap_release_spare(&daemon->heap);
     timer_start(&daemon->chores, MIN(CHORES_US, notify_alive_interval_us()));
 }
 
@@ -152,6 +155,7 @@ int daemon_run(const char *config_path, bool verbose)
     env->log.most_detail = verbose ? LEVEL_DEBUG : LEVEL_INFO;
     env->log.now_us = &env->timers.now_us;
     journal_attach(&env->log);
+    heap_init(&daemon.heap);
 
     env->config = config_load(config_path, &error);
     int code = !env->config             ? EXIT_BAD_CONFIG
@@ -161,8 +165,10 @@ int daemon_run(const char *config_path, bool verbose)
         log_write(&env->log, LEVEL_INFO, "coppiced " COPPICE_VERSION " is %s, listening on %s",
                   env->config->name, address_format(&env->config->listen).text);
         notify_ready();
-        while (daemon.agent.core->stage != CORE_STOPPED && !daemon.stop_now)
+        while (daemon.agent.core->stage != CORE_STOPPED && !daemon.stop_now) {
             loop_turn(&daemon.loop);
+            heap_tend(&daemon.heap);
+        }
     } else {
         log_write(&env->log, LEVEL_ERROR, "%s", error.text);
     }

@@ -1,12 +1,10 @@
 /* coppiced: the command line, and the settings of the process. */
 #include <getopt.h>
-#include <malloc.h>
 #include <signal.h>
 #include <stdio.h>
 #include <sys/resource.h>
 
 #include "agent/daemon.h"
-#include "base/units.h"
 
 #define DEFAULT_CONFIG "/etc/coppice/coppice.yaml"
 
@@ -32,9 +30,6 @@ static void prepare_process(void)
         files.rlim_cur = files.rlim_max;
         setrlimit(RLIMIT_NOFILE, &files);
     }
-    /* Frames come and go by the thousand. Keep their pages rather than fault them in each time. */
-    mallopt(M_MMAP_THRESHOLD, (int)(2 * MIB));
-    mallopt(M_TRIM_THRESHOLD, (int)(8 * MIB));
 }
 
 int main(int argc, char **argv)

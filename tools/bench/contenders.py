@@ -31,7 +31,8 @@ class Contender:
                                str(groups), pids, *places], stdout=subprocess.PIPE, check=True)
         result: dict[str, Any] = json.loads(done.stdout)
         result["delivered"] = result["messages"] * (len(self.hosts) - 1)
-        result["source_share"] = (self.hosts[0].sent_bytes() - before) / (result["messages"] * size)
+        payload = (result["earlier"] + result["messages"]) * size
+        result["source_share"] = (self.hosts[0].sent_bytes() - before) / payload
         return result
 
     def idle(self, seconds: float) -> tuple[float, float]:

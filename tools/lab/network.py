@@ -35,7 +35,7 @@ class Host:
 
     def spawn(self, *command: Word, **options: Any) -> "subprocess.Popen[bytes]":
         """Starts a process here, which ends with the network at the latest."""
-        self.processes.append(spawn([*self.prefix, *command], **options))
+        self.processes.append(spawn([*self.prefix, *command], start_new_session=True, **options))
         return self.processes[-1]
 
     def ip_batch(self, *lines: str) -> None:

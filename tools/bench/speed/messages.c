@@ -1,9 +1,9 @@
 /* bench-messages TRANSPORT SIZE SECONDS RATE GROUPS DAEMON_PIDS NAMESPACE=ENDPOINT...
  *
  * Publishes from the first namespace to a subscriber process in each other one, checks every byte,
- * and prints what it measured as JSON. A RATE of 0 saturates. The processes share a page of counters,
- * by which the publisher keeps within a window of the slowest subscriber: so a transport without
- * flow control loses nothing. */
+ * and prints what it measured as JSON. A RATE of 0 saturates. The processes share a page of
+ * counters, by which the publisher keeps within a window of the slowest subscriber: so a transport
+ * without flow control loses nothing. */
 #include <fcntl.h>
 #include <sched.h>
 #include <signal.h>
@@ -179,9 +179,10 @@ static void send_one(struct run *run, uint64_t number)
     memcpy(bytes, &covered, sizeof covered);
 }
 
-static uint64_t publish(struct run *run, int64_t began_ns)
+/* Goes on after `sent` messages, and returns the new total once all have arrived. */
+static uint64_t publish(struct run *run, uint64_t sent, int64_t began_ns)
 {
-    uint64_t sent = 0, window = WINDOW_BYTES / run->size;
+    uint64_t window = WINDOW_BYTES / run->size;
     while (read_ns(CLOCK_MONOTONIC) - began_ns < (int64_t)(run->seconds * SECOND_NS)) {
         if (run->rate > 0) {
             send_one(run, ++sent);
@@ -200,14 +201,17 @@ static uint64_t publish(struct run *run, int64_t began_ns)
 
 static void measure(struct run *run)
 {
+    /* Saturation is measured in the steady state: heaps have grown, and windows have opened. */
+    uint64_t earlier = run->rate > 0 ? 0 : publish(run, 0, read_ns(CLOCK_MONOTONIC));
     double daemons = daemon_seconds(run), clients = client_seconds(run);
     int64_t began_ns = read_ns(CLOCK_MONOTONIC);
-    uint64_t sent = publish(run, began_ns);
+    uint64_t sent = publish(run, earlier, began_ns) - earlier;
     double seconds = (double)(read_ns(CLOCK_MONOTONIC) - began_ns) / SECOND_NS;
-    printf("{\"messages\": %llu, \"seconds\": %f, \"daemon_cpu\": %f, \"client_cpu\": %f, "
+    printf("{\"earlier\": %llu, \"messages\": %llu, \"seconds\": %f, \"daemon_cpu\": %f, "
+           "\"client_cpu\": %f, "
            "\"latencies_us\": [",
-           (unsigned long long)sent, seconds, daemon_seconds(run) - daemons,
-           client_seconds(run) - clients);
+           (unsigned long long)earlier, (unsigned long long)sent, seconds,
+           daemon_seconds(run) - daemons, client_seconds(run) - clients);
     for (uint64_t i = 0; run->rate > 0 && i < MIN(sent, MOST_SAMPLES); i++)
         printf("%s%.1f", i ? "," : "", (double)run->board->latencies_ns[i] / 1000);
     puts("]}");

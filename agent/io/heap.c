@@ -1,0 +1,40 @@
+#include "agent/io/heap.h"
+
+#include <malloc.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "base/units.h"
+
+#define HUGE_PAGE_BYTES (2 * MIB)
+#define GROWTH_BYTES (16 * MIB)
+/* An idle agent stays below this, and so in small pages. */
+#define SMALL_BYTES (4 * MIB)
+#define MOST_SPARE_BYTES (8 * MIB)
+
+void heap_init(struct heap *heap)
+{
+    uint8_t *from = (uint8_t *)sbrk(0) + SMALL_BYTES;
+    *heap = (struct heap){.huge_from = from - (uintptr_t)from % HUGE_PAGE_BYTES + HUGE_PAGE_BYTES};
+    mallopt(M_MMAP_THRESHOLD, (int)(4 * MIB));
+    mallopt(M_TOP_PAD, (int)GROWTH_BYTES);
+    mallopt(M_TRIM_THRESHOLD, (int)(2 * GROWTH_BYTES));
+}
+
+void heap_tend(struct heap *heap)
+{
+    uint8_t *end = sbrk(0);
+    if (end != heap->end && end > heap->huge_from)
+        madvise(heap->huge_from, (size_t)(end - heap->huge_from), MADV_HUGEPAGE);
+    heap->end = end;
+}
+
+void heap_release_spare(struct heap *heap)
+{
+    size_t used_bytes = mallinfo2().uordblks;
+    heap->most_used_bytes = MAX(heap->most_used_bytes, used_bytes);
+    if (heap->most_used_bytes - used_bytes > MOST_SPARE_BYTES) {
+        malloc_trim(0);
+        heap->most_used_bytes = used_bytes;
+    }
+}

@@ -1,0 +1,17 @@
+/* How the daemon uses malloc's heap. Frames come and go by the thousand, and a page that has to be
+ * faulted in costs more than sealing its bytes, most of all in a virtual machine. */
+#pragma once
+
+#include <stddef.h>
+#include <stdint.h>
+
+struct heap {
+    uint8_t *huge_from, *end; /* the part that may be in huge pages */
+    size_t most_used_bytes;   /* since memory was last given back */
+};
+
+void heap_init(struct heap *heap);
+/* After each turn. It costs a comparison, unless the heap has grown. */
+void heap_tend(struct heap *heap);
+/* Now and then: gives memory back to the system if much of it is free. */
+void heap_release_spare(struct heap *heap);
