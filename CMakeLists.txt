@@ -10,6 +10,7 @@ include(GNUInstallDirs)
 include(CTest)
 include(cmake/compiler.cmake)
 include(cmake/helpers.cmake)
+include(cmake/install.cmake)
 
 find_package(PkgConfig REQUIRED)
 find_package(Threads REQUIRED)

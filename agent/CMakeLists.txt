@@ -3,8 +3,19 @@ coppice_sources(sources link gossip plan forward forward/streams forward/datagra
 add_library(core STATIC core.c ${sources})
 target_link_libraries(core PUBLIC config proto solver)
 
+# Each file of the live page becomes page/NAME.inc, which local/http/page.c includes.
+file(GLOB page_files CONFIGURE_DEPENDS local/http/page/*)
+foreach(file ${page_files})
+    get_filename_component(name ${file} NAME)
+    add_custom_command(OUTPUT page/${name}.inc DEPENDS ${file}
+                       COMMAND ${CMAKE_COMMAND} -DINPUT=${file} -DOUTPUT=page/${name}.inc
+                               -P ${PROJECT_SOURCE_DIR}/cmake/embed.cmake)
+    list(APPEND embedded page/${name}.inc)
+endforeach()
+
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS io/*.c local/*.c)
-add_library(daemon STATIC daemon.c ${sources})
+add_library(daemon STATIC daemon.c ${sources} ${embedded})
+target_include_directories(daemon PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 target_link_libraries(daemon PUBLIC core PkgConfig::EVENT PkgConfig::SSL PkgConfig::JANSSON
                       PkgConfig::SYSTEMD Threads::Threads)
 

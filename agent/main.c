@@ -5,8 +5,7 @@
 #include <sys/resource.h>
 
 #include "agent/daemon.h"
-
-#define DEFAULT_CONFIG "/etc/coppice/coppice.yaml"
+#include "proto/limits.h"
 
 enum {
     EXIT_USAGE = 2
@@ -16,7 +15,7 @@ static const char usage[] =
     "Usage: coppiced [--config FILE] [--verbose]\n\n"
     "Runs this host's Coppice agent in the foreground, and logs to standard error.\n"
     "SIGTERM leaves the cluster gracefully, and SIGHUP reloads.\n\nOptions:\n"
-    "  --config FILE  the configuration; by default " DEFAULT_CONFIG "\n"
+    "  --config FILE  the configuration; by default " DEFAULT_CONFIG_FILE "\n"
     "  --verbose      log every link and step too\n"
     "  --version      show the version\n"
     "  --help         show this help\n";
@@ -41,7 +40,7 @@ int main(int argc, char **argv)
         {"help", no_argument, NULL, 'h'},
         {0},
     };
-    const char *config_path = DEFAULT_CONFIG;
+    const char *config_path = DEFAULT_CONFIG_FILE;
     bool verbose = false;
     for (int option; (option = getopt_long(argc, argv, "c:vh", options, NULL)) != -1;) {
         if (option == 'c') {

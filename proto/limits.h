@@ -29,6 +29,7 @@ enum {
         7949, /* every bridge sends from it, and none takes in what comes from it */
 };
 
+#define DEFAULT_CONFIG_FILE "/etc/coppice/coppice.yaml"
 #define DEFAULT_CONTROL_SOCKET "/run/coppice/control.sock"
 
 /* The group whose tree spans every host. */

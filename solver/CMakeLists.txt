@@ -4,6 +4,7 @@ target_include_directories(solver PUBLIC include)
 target_link_libraries(solver PUBLIC base)
 # Fused multiply-adds would round step lengths differently from one processor to the next.
 target_compile_options(solver PRIVATE -ffp-contract=off)
+coppice_public_library(solver coppice-solver "Spanning and Steiner trees within degree limits")
 
 foreach(folder thesis readers)
     if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${folder}/CMakeLists.txt)

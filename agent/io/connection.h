@@ -44,6 +44,7 @@ struct connections {
     TAILQ_HEAD(, connection) strangers; /* the oldest first */
     size_t stranger_count, most_strangers;
     uint64_t turned_away;
+    struct wrong_key last_wrong_key;
     uint8_t input[256 * KIB];
 };
 

@@ -49,10 +49,13 @@ static void finish(void *context)
         link_lost(connection->link, connection->end, connection->end_text);
     } else if (connection->is_stranger) {
         owner->turned_away++;
-        if (connection->end == LINK_WRONG_KEY)
+        if (connection->end == LINK_WRONG_KEY) {
+            owner->last_wrong_key =
+                (struct wrong_key){connection->address, env_now_us(owner->loop->env)};
             log_write(&owner->loop->env->log, LEVEL_WARNING,
                       "turned away %s: it uses a cluster key that this host does not hold",
                       address_format(&connection->address).text);
+        }
     }
     connection_free(connection);
 }
@@ -203,4 +206,9 @@ void connections_write_metrics(const struct connections *connections, struct met
     metrics_counter(metrics, "coppice_strangers_turned_away_total",
                     "Connections that ended without showing a cluster key.");
     metrics_sample(metrics, (double)connections->turned_away, NULL);
+}
+
+struct wrong_key connections_last_wrong_key(const struct connections *connections)
+{
+    return connections->last_wrong_key;
 }

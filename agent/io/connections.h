@@ -7,6 +7,12 @@
 struct connections;
 struct connection;
 
+/* A stranger that was turned away for its key. `from` is ADDRESS_NONE before the first. */
+struct wrong_key {
+    struct address from;
+    int64_t at_us;
+};
+
 /* Listens on the configured address. NULL with the reason. */
 struct connections *connections_open(struct loop *loop, struct error *error);
 /* Before the loop's first turn: who gets the connections that are accepted. */
@@ -20,3 +26,4 @@ struct connection *connections_dial(struct connections *connections, struct link
                                     const struct address *to);
 void connection_flush(struct connection *connection);
 void connection_hang_up(struct connection *connection);
+struct wrong_key connections_last_wrong_key(const struct connections *connections);

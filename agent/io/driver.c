@@ -131,3 +131,8 @@ void driver_write_metrics(const struct driver *driver, struct metrics *metrics)
     metrics_sample(metrics, (double)driver->forged, "reason", "unauthenticated", NULL);
     metrics_sample(metrics, (double)driver->replayed, "reason", "replayed", NULL);
 }
+
+struct wrong_key driver_last_wrong_key(const struct driver *driver)
+{
+    return connections_last_wrong_key(driver->connections);
+}

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "agent/core.h"
+#include "agent/io/connections.h"
 #include "agent/io/loop.h"
 
 struct driver;
@@ -13,3 +14,4 @@ struct core *driver_start_core(struct driver *driver);
 /* Frees the core too. Accepts NULL. */
 void driver_close(struct driver *driver);
 void driver_write_metrics(const struct driver *driver, struct metrics *metrics);
+struct wrong_key driver_last_wrong_key(const struct driver *driver);

@@ -57,6 +57,8 @@ struct link_peer {
     uint32_t key_id;        /* of the cluster key that it was made with */
     uint8_t send_secret[KEY_BYTES], receive_secret[KEY_BYTES]; /* for this connection alone */
     uint64_t sent_bytes, received_bytes;
+    uint64_t sent_udp_bytes,
+        received_udp_bytes;       /* of realtime packets, which their module counts */
     void *state[LINK_USER_COUNT]; /* each user's own, NULL at first */
 };
 

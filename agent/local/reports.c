@@ -6,8 +6,10 @@ static const struct {
     const char *name;
     report_maker *make;
 } reports[] = {
-    {"status", report_status}, {"members", report_members}, {"links", report_links}, {"metrics", report_metrics}, {"tree", report_tree},
-    {"groups", report_groups}, {"history", report_history}, {"why", report_why},
+    {"status", report_status},   {"members", report_members}, {"links", report_links},
+    {"metrics", report_metrics}, {"tree", report_tree},       {"groups", report_groups},
+    {"history", report_history}, {"why", report_why},         {"doctor", report_doctor},
+    {"traffic", report_traffic},
 };
 
 report_maker *reports_find(const char *name)

@@ -22,3 +22,5 @@ report_maker report_tree;
 report_maker report_groups;
 report_maker report_history;
 report_maker report_why;
+report_maker report_doctor;
+report_maker report_traffic;

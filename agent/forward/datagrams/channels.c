@@ -127,6 +127,7 @@ void channels_receive(struct channels *channels, const struct address *from, uin
     enum packet_refusal refusal = REFUSAL_UNKNOWN_LINK;
     bool is_latest;
     if (channel && cipher_open(&channel->cipher, packet, size, &is_latest, &refusal)) {
+        link_peer(channel->link)->received_udp_bytes += size;
         if (is_latest)
             outlet_heard_from(&channel->outlet, from);
         if (take_content(channel, packet, size))

@@ -13,6 +13,7 @@ static size_t send_run(void *context, const uint8_t *bytes, size_t size, size_t 
     const struct address *to = path_address(&outlet->path);
     if (!to)
         return howmany(size, packet_size);
+    link_peer(outlet->link)->sent_udp_bytes += size;
     return outlet->env->effects->send_packets(outlet->env->driver, to, bytes, size, packet_size);
 }
 

@@ -1,0 +1,6 @@
+/* The `http` setting: the live page, /metrics and /healthz. */
+#pragma once
+
+#include "agent/local/service.h"
+
+extern const struct service http_service;

@@ -1,0 +1,12 @@
+/* The live page, put together from the files in page/, which the build embeds. */
+#pragma once
+
+#include "base/buffer.h"
+
+struct page {
+    struct buffer html;
+    struct buffer security_policy; /* lets this script and this style run, and no others */
+};
+
+void page_init(struct page *page);
+void page_free(struct page *page);

@@ -1,0 +1,85 @@
+// All that surrounds the tree.
+
+const MOST_CHANGES = 50;
+const MOST_EDGES_OF_A_CHANGE = 4;
+const MOST_TRAFFIC_ROWS = 12;
+
+function showTerms(list, terms) {
+  show(list, terms.filter(([, value]) => value).map(([term, value]) =>
+    html("div", "", html("dt", "", term), html("dd", "", value))));
+}
+
+function showFigures(status, tree) {
+  const troubled = ["suspect", "dead"].filter((state) => status[`members_${state}`]);
+  const gap = tree?.cost ? (100 * (tree.cost - tree.lower_bound)) / tree.cost : 0;
+  showTerms(byId("figures"), [
+    ["hosts", [`${status.members_alive} alive`, ...troubled.map((state) => `${status[`members_${state}`]} ${state}`)].join(", ")],
+    ["on this tree", tree && `${tree.nodes.length}`],
+    [tree?.optimize === "latency" ? "cost, planned for latency" : "cost", tree && costText(tree.cost)],
+    ["lower bound", tree && costText(tree.lower_bound)],
+    ["gap", tree && (gap > 0 ? `${gap.toFixed(gap < 1 ? 2 : 1)}%` : "none: optimal")],
+    ["coordinator", status.coordinator ?? "none"],
+    ["epoch", tree && `${tree.epoch}`],
+  ]);
+}
+
+function showWarnings(texts) {
+  show(byId("warnings"), texts.map((text) => html("li", "", text)));
+}
+
+function showGroups(names, chosen) {
+  const all = names.includes(chosen) ? names : [...names, chosen];
+  show(byId("group"), all.map((name) => new Option(name, name)));
+  byId("group").value = chosen;
+}
+
+function showDetails(host, root, member) {
+  byId("details").hidden = !host;
+  if (!host) return;
+  showTerms(byId("details"), [
+    ["host", host.name],
+    ["address", member?.address],
+    ["zone", member?.zone],
+    ["role", host.unattached ? "left out of the tree" : host.member ? "member" : "relay"],
+    ["neighbours", host.links && `${host.degree} of at most ${host.max_degree}`],
+    ["link costs", host.links?.map(([other, cost]) => `${other.name} ${costText(cost)}`).join(", ")],
+    ["path", host.parent && `cost ${costText(host.pathCost)} in ${host.hops} hop${host.hops > 1 ? "s" : ""} from ${root.name}`],
+  ]);
+}
+
+function sparkline(values) {
+  const top = Math.max(...values, BUSY_BYTES_PER_SECOND), line = svg("polyline");
+  const points = values.map((value, i) => [60 - 2 * (values.length - 1 - i), 15 - (14 * value) / top]);
+  line.setAttribute("points", points.join(" "));
+  return svg("svg", "", line);
+}
+
+// Those on this tree, and then any others that carry data.
+function showTraffic(rates, neighbours) {
+  const rows = [...rates]
+    .filter(([name, rate]) => neighbours.has(name) || rate.recent.at(-1) >= BUSY_BYTES_PER_SECOND)
+    .sort(([a], [b]) => neighbours.has(b) - neighbours.has(a) || byName(a, b));
+  show(byId("traffic"), rows.slice(0, MOST_TRAFFIC_ROWS).map(([name, rate]) =>
+    html("tr", "", ...[name, sparkline(rate.recent), rateText(rate.sent), rateText(rate.received)]
+      .map((cell) => html("td", "", cell)))));
+}
+
+function edgeList(edges, kind, sign) {
+  const more = edges.length - MOST_EDGES_OF_A_CHANGE;
+  const texts = edges.slice(0, MOST_EDGES_OF_A_CHANGE).map(({ from, to }) => `${sign} ${from} – ${to}`);
+  return [...texts, ...(more > 0 ? [`${sign} ${more} more`] : [])].map((text) => html("span", kind, text));
+}
+
+function showChanges(history) {
+  const items = history.map((change, i) => {
+    const before = history[i - 1]?.cost ?? change.cost;
+    const cost = `cost ${before === change.cost ? "" : `${costText(before)} → `}${costText(change.cost)}`;
+    const time = html("time", "", new Date(change.time).toLocaleTimeString("en-GB"));
+    time.title = `${change.time}, epoch ${change.epoch}`;
+    return html("li", "",
+      html("div", "when", time, html("small", "", cost)),
+      html("div", "reason", change.reason),
+      html("div", "edges", ...edgeList(change.added, "added", "+"), ...edgeList(change.removed, "removed", "−")));
+  });
+  show(byId("changes"), items.slice(-MOST_CHANGES).reverse());
+}

@@ -1,0 +1,39 @@
+// Elements and numbers. The build joins these scripts into one module.
+// Whatever comes from the cluster enters the page as a text node, and never as markup.
+
+const byId = (id) => document.getElementById(id);
+
+function filled(element, classes, children) {
+  if (classes) element.setAttribute("class", classes);
+  element.append(...children);
+  return element;
+}
+
+function html(tag, classes, ...children) {
+  return filled(document.createElement(tag), classes, children);
+}
+
+function svg(tag, classes, ...children) {
+  return filled(document.createElementNS("http://www.w3.org/2000/svg", tag), classes, children);
+}
+
+// Leaves an unchanged element alone, so that a selection or an open menu survives.
+function show(element, children) {
+  const old = [...element.childNodes];
+  if (old.length !== children.length || old.some((child, i) => !child.isEqualNode(children[i])))
+    element.replaceChildren(...children);
+}
+
+const costText = (cost) => cost.toLocaleString("en", { maximumFractionDigits: cost < 100 ? 1 : 0 });
+
+function rateText(bytesPerSecond) {
+  const units = ["bit/s", "kbit/s", "Mbit/s", "Gbit/s"];
+  let value = 8 * bytesPerSecond;
+  for (; value >= 999.5 && units.length > 1; value /= 1000) units.shift();
+  return `${value.toFixed(value && value < 9.95 ? 1 : 0)} ${units[0]}`;
+}
+
+function shortened(name, most) {
+  const letters = [...name];
+  return letters.length > most ? `${letters.slice(0, most - 1).join("")}…` : name;
+}

@@ -1,0 +1,26 @@
+/* A read-only HTTP server: one GET or HEAD a connection. libevent 2.1 has a server too, but it caps
+ * neither the number of its connections nor how long one may last. */
+#pragma once
+
+#include "agent/io/loop.h"
+#include "agent/local/http/request.h"
+#include "base/buffer.h"
+
+struct http_server;
+
+/* The handler gets one that is HTTP_STATUS_OK, plain text, empty, and allowed to load nothing. */
+struct http_response {
+    enum http_status status;
+    const char *content_type;
+    const char *security_policy;
+    struct buffer body;
+};
+
+typedef void http_handler(void *context, const struct http_request *request,
+                          struct http_response *response);
+
+/* NULL with the reason. */
+struct http_server *http_server_open(struct loop *loop, const struct address *address,
+                                     http_handler *handler, void *context, struct error *error);
+/* Drops its connections. Accepts NULL. */
+void http_server_close(struct http_server *server);

@@ -1,0 +1,266 @@
+/* The agent's examination of itself: one function a check, each adding findings of the form
+ * {"check", "level": "ok|note|fault", "text", "advice"}. */
+#include <stdarg.h>
+
+#include "agent/gossip/findings.h"
+#include "agent/io/driver.h"
+#include "agent/io/resolver.h"
+#include "agent/local/reports.h"
+
+#define RECENT_US (60 * SECOND_US)
+
+enum {
+    MOST_OF_A_CHECK = 16,
+    MOST_NAMES = 6
+};
+
+struct visit {
+    const struct agent *agent;
+    const struct gossip *gossip;
+    bool is_alone;
+    const char *check;
+    size_t check_count; /* of its findings so far */
+    json_t *findings;
+};
+
+struct names {
+    struct buffer text;
+    size_t count;
+};
+
+static void names_add(struct names *names, const char *name)
+{
+    if (names->count++ < MOST_NAMES)
+        buffer_printf(&names->text, "%s%s", names->count > 1 ? ", " : "", name);
+}
+
+static const char *names_finish(struct names *names)
+{
+    if (names->count > MOST_NAMES)
+        buffer_printf(&names->text, " and %zu more", names->count - MOST_NAMES);
+    return buffer_text(&names->text);
+}
+
+PRINTF_LIKE(4, 5)
+static void say(struct visit *visit, const char *level, const char *advice, const char *format, ...)
+{
+    if (visit->check_count++ >= MOST_OF_A_CHECK && strcmp(level, "fault") != 0)
+        return;
+    va_list arguments;
+    va_start(arguments, format);
+    json_array_append_new(visit->findings,
+                          json_pack("{s:s,s:s,s:o,s:s*}", "check", visit->check, "level", level,
+                                    "text", json_vsprintf(format, arguments), "advice", advice));
+    va_end(arguments);
+}
+
+static const char *advice_for_dial(enum link_end end)
+{
+    switch (end) {
+    case LINK_WRONG_KEY:
+        return "the two hosts have a different key; copy the cluster's key file here, and reload";
+    case LINK_REFUSED:
+        return "start the agent there, or compare the port with its `listen`";
+    case LINK_BROKEN:
+        return "compare the port with that host's `listen`, and the two agents' versions";
+    default:
+        return "check that the host is up, and that firewalls let TCP through to that port";
+    }
+}
+
+static void check_seed(struct visit *visit, const struct address *address)
+{
+    const struct dial_result *seed;
+    size_t cursor = 0;
+    do
+        seed = findings_next_seed(visit->gossip, &cursor);
+    while (seed && !address_equal(&seed->address, address));
+    struct address_text where = address_format(address);
+    if (!seed || seed->outcome == DIAL_UNTRIED)
+        say(visit, "note", "ask again in a few seconds", "%s has not answered yet", where.text);
+    else if (seed->outcome == DIAL_FAILED)
+        say(visit, visit->is_alone || seed->end == LINK_WRONG_KEY ? "fault" : "note",
+            advice_for_dial(seed->end), "cannot join through the seed %s: %s", where.text,
+            seed->text);
+    else if (seed->outcome == DIAL_SELF)
+        say(visit, "ok", NULL, "%s is this host", where.text);
+    else
+        say(visit, "ok", NULL, "%s answered as %s", where.text, seed->text);
+}
+
+static void check_seeds(struct visit *visit)
+{
+    size_t count;
+    const struct resolved *results = resolver_results(visit->agent->resolver, &count);
+    for (const struct resolved *seed = results; seed < results + count; seed++) {
+        if (seed->failure && !seed->is_own)
+            say(visit, visit->is_alone ? "fault" : "note", "check its spelling in `seeds`, and DNS",
+                "the seed %s does not resolve: %s", seed->endpoint.host, seed->failure);
+        for (size_t i = 0; i < seed->count && !seed->is_own; i++)
+            check_seed(visit, &seed->addresses[i]);
+    }
+    if (visit->agent->env->config->seeds.count == 0 && visit->is_alone)
+        say(visit, "note", "name another host in `seeds`, or this one in theirs",
+            "there are none, and no host has joined this one");
+}
+
+static void check_members(struct visit *visit)
+{
+    struct name_conflict conflict;
+    struct error text;
+    for (size_t cursor = 0; findings_next_conflict(visit->gossip, &cursor, &conflict);) {
+        findings_explain_conflict(&conflict, &text);
+        say(visit, "fault", NULL, "%s", text.text);
+    }
+    struct names lost = {0};
+    const struct host *host;
+    for (size_t cursor = 0; (host = hosts_next(visit->gossip, &cursor));) {
+        if (host->state == HOST_SUSPECT || host->state == HOST_DEAD)
+            names_add(&lost, host->record->name);
+    }
+    if (lost.count)
+        say(visit, "note", "'coppice members' shows who accused whom", "no answer from %s",
+            names_finish(&lost));
+    if (visit->check_count == 0)
+        say(visit, "ok", NULL, "%zu alive, each under its own name",
+            hosts_count(visit->gossip, HOST_ALIVE));
+    buffer_free(&lost.text);
+}
+
+static void check_address(struct visit *visit)
+{
+    static const char advice[] = "set `advertise` to an address of this host that the others can "
+                                 "reach, and open its port; behind NAT, outgoing links suffice";
+    size_t count;
+    const struct resolved *results = resolver_results(visit->agent->resolver, &count);
+    for (const struct resolved *name = results; name < results + count; name++) {
+        if (name->failure && name->is_own)
+            say(visit, "fault", advice, "the advertised name %s does not resolve: %s",
+                name->endpoint.host, name->failure);
+    }
+    const struct dial_result *own;
+    for (size_t cursor = 0; (own = findings_next_own_address(visit->gossip, &cursor));) {
+        struct address_text where = address_format(&own->address);
+        if (own->outcome == DIAL_FAILED)
+            say(visit, "fault", advice, "the advertised address %s is unreachable, says %s",
+                where.text, own->text);
+        else if (own->outcome == DIAL_REACHED)
+            say(visit, "ok", NULL, "%s reached this host at %s", own->text, where.text);
+        else
+            say(visit, "note", NULL, "no other host has tried %s yet", where.text);
+    }
+}
+
+static void check_links(struct visit *visit)
+{
+    struct names without_udp = {0}, broken = {0};
+    const struct record *self = hosts_self(visit->gossip)->record, *record;
+    for (size_t cursor = 0; (record = findings_next_without_udp(visit->gossip, &cursor));)
+        names_add(&without_udp, record->name);
+    for (size_t i = 0; i < self->link_count; i++) {
+        const struct host *peer = hosts_find_tag(visit->gossip, self->links[i].peer);
+        struct pair_cost cost;
+        if (peer && peer->state == HOST_ALIVE &&
+            record_pair_cost(self, peer->record, &cost) == PAIR_BROKEN)
+            names_add(&broken, peer->record->name);
+    }
+    if (without_udp.count)
+        say(visit, "fault",
+            "open the agents' port for UDP too; until then datagrams and probes go over TCP",
+            "UDP is blocked while TCP works, to %s", names_finish(&without_udp));
+    if (broken.count)
+        say(visit, "note", "trees go around these links; check firewalls and `advertise`",
+            "no connection can be made to %s", names_finish(&broken));
+    if (visit->check_count == 0 && !visit->is_alone)
+        say(visit, "ok", NULL, "none is known to be blocked, for TCP or for UDP");
+    buffer_free(&without_udp.text);
+    buffer_free(&broken.text);
+}
+
+static bool holds_key(const struct record *record, uint32_t id)
+{
+    for (size_t i = 0; i < record->key_count; i++) {
+        if (record->key_ids[i] == id)
+            return true;
+    }
+    return false;
+}
+
+/* Says where a rotation stands, as far as this key shows it. */
+static void check_key(struct visit *visit, uint32_t id, bool seals)
+{
+    struct names lacking = {0}, sealing = {0};
+    const struct host *host;
+    for (size_t cursor = 0; (host = hosts_next(visit->gossip, &cursor));) {
+        if (host_is_member(host) && !holds_key(host->record, id))
+            names_add(&lacking, host->record->name);
+        else if (host_is_member(host) && host->record->key_ids[0] == id)
+            names_add(&sealing, host->record->name);
+    }
+    if (lacking.count && seals)
+        say(visit, "fault", "add it to their key files, or put an older key first here",
+            "this host seals with %08x, which is missing on %s", id, names_finish(&lacking));
+    else if (lacking.count)
+        say(visit, "note", "do not put it first yet", "%08x is missing on %s", id,
+            names_finish(&lacking));
+    else if (seals)
+        say(visit, "ok", NULL, "this host seals with %08x, which every host holds", id);
+    else if (sealing.count)
+        say(visit, "note", "do not drop it yet", "%08x is still first on %s", id,
+            names_finish(&sealing));
+    else
+        say(visit, "note", "it is safe to put it first, or to drop it",
+            "every host holds %08x, and none seals with it", id);
+    buffer_free(&lacking.text);
+    buffer_free(&sealing.text);
+}
+
+static void check_keys(struct visit *visit)
+{
+    const struct env *env = visit->agent->env;
+    for (size_t i = 0; i < env->config->keys.count; i++)
+        check_key(visit, env->config->keys.items[i].id, i == 0);
+    struct wrong_key stranger = driver_last_wrong_key(visit->agent->driver);
+    if (stranger.from.family != ADDRESS_NONE && env_now_us(env) - stranger.at_us < RECENT_US)
+        say(visit, "note", "if it belongs to this cluster, give it the cluster's key file",
+            "turned away %s, which uses a key that this host does not hold",
+            address_format(&stranger.from).text);
+}
+
+static void add_plan_fault(void *visit, const char *text)
+{
+    say(visit, "fault", NULL, "%s", text);
+}
+
+static void check_trees(struct visit *visit)
+{
+    const struct planner *planner = visit->agent->core->planner;
+    planner_warn(planner, add_plan_fault, visit);
+    if (visit->check_count)
+        return;
+    if (!planner_plan(planner) || !*planner_coordinator(planner))
+        say(visit, "note", "ask again in a few seconds", "no coordinator is planning them yet");
+    else
+        say(visit, "ok", NULL, "%s plans them, and leaves no member out",
+            planner_coordinator(planner));
+}
+
+json_t *report_doctor(struct agent *agent, UNUSED const json_t *request, UNUSED struct error *error)
+{
+    static const struct {
+        const char *name;
+        void (*run)(struct visit *visit);
+    } checks[] = {
+        {"seeds", check_seeds}, {"members", check_members}, {"address", check_address},
+        {"links", check_links}, {"keys", check_keys},       {"trees", check_trees},
+    };
+    const struct gossip *gossip = agent->core->gossip;
+    size_t members = hosts_count(gossip, HOST_ALIVE) + hosts_count(gossip, HOST_SUSPECT);
+    struct visit visit = {agent, gossip, .is_alone = members <= 1, .findings = json_array()};
+    for (size_t i = 0; i < COUNT_OF(checks); i++) {
+        visit.check = checks[i].name;
+        visit.check_count = 0;
+        checks[i].run(&visit);
+    }
+    return json_pack("{s:o}", "findings", visit.findings);
+}

@@ -1,0 +1,16 @@
+find_program(SCDOC scdoc)
+if(NOT SCDOC)
+    message(STATUS "scdoc is missing, so there will be no manual pages")
+    return()
+endif()
+
+file(GLOB sources CONFIGURE_DEPENDS *.scd)
+foreach(source ${sources})
+    get_filename_component(page ${source} NAME_WLE)
+    string(REGEX MATCH "[0-9]$" section ${page})
+    add_custom_command(OUTPUT ${page} DEPENDS ${source} COMMAND ${SCDOC} < ${source} > ${page})
+    install(FILES ${CMAKE_CURRENT_BINARY_DIR}/${page}
+            DESTINATION ${CMAKE_INSTALL_MANDIR}/man${section})
+    list(APPEND pages ${page})
+endforeach()
+add_custom_target(manual ALL DEPENDS ${pages})

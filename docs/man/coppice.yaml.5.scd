@@ -1,0 +1,90 @@
+coppice.yaml(5) "Coppice"
+
+# NAME
+
+coppice.yaml - the configuration of the Coppice agent
+
+# DESCRIPTION
+
+One YAML mapping, in which every setting is optional. Relative paths start at the file's folder.
+*coppice check* validates it, and *coppice reload* applies it. A change of *name*, *listen*,
+*control_socket* or *state_dir* needs a restart.
+
+```
+name: fra-1
+seeds: [nyc-1.example.net, "192.0.2.7:7950"]
+max_degree: 3
+```
+
+# THE HOST
+
+*name*
+	Unique in the cluster. The default is the host name.
+
+*key_file*
+	One key a line, from *coppice keygen*. The first seals, and all open. Others may neither read
+	nor write it. The default is _/etc/coppice/cluster.key_.
+
+*seeds*
+	Hosts to join through. Every address of a name is tried, for ever.
+
+*listen*
+	One port, for TCP and UDP. The default is 0.0.0.0:7950; for IPv6 write "[::]:7950".
+
+*advertise*
+	Where others reach this host. The default is found from the route to a seed.
+
+*control_socket*, *state_dir*
+	By default _/run/coppice/control.sock_ and _/var/lib/coppice_.
+
+*http*
+	An address such as 127.0.0.1:7951 for the live page, /metrics and /healthz. Off by default.
+
+# TREES
+
+*max_degree*
+	The most neighbours in any tree. The default is 4, and 1 makes a leaf.
+
+*relay*
+	Whether the host may carry groups that it has not joined. The default is true.
+
+*zone*
+	A name that other hosts can set a cost for.
+
+*costs*
+	*hosts* and *zones* each map a name to the cost of links to it, or to never. That replaces the
+	round trip in milliseconds. Where two ends disagree, the higher holds.
+
+*coordinator_priority*
+	The highest plans the trees, and 0 never does. The default is 100.
+
+*replan_threshold*
+	What a new tree must save to replace a working one. The default is 5%.
+
+# TRAFFIC
+
+*retention*
+	Memory for repairs. The default is 64MiB.
+
+*slow_timeout*
+	How long a stalled subscriber here may hold a publisher, or never. The default is 5s.
+
+*groups*
+	For each group by name: *optimize*, cost or latency; and *join*, true to stay on its tree
+	without a local client.
+
+*bridges*
+	A list of plain UDP ends. Each has a *group*, and an address to *listen* on or *send* to. For
+	multicast, *interface* and *ttl* may follow.
+
+*ip_multicast*
+	Carries IP multicast in *ranges* (239.0.0.0/8) through the TUN device *interface* (coppice0).
+	The service needs the drop-in _/usr/share/coppice/ip-multicast.conf_.
+
+*files*
+	A list of each *group* whose files this host accepts, with their *directory*. Outside
+	_/var/lib/coppice_, the service needs ReadWritePaths= for it.
+
+# SEE ALSO
+
+*coppiced*(8), *coppice*(1), _/usr/share/coppice/coppice.yaml_

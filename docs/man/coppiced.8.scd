@@ -1,0 +1,65 @@
+coppiced(8) "Coppice"
+
+# NAME
+
+coppiced - the agent of the Coppice multicast overlay
+
+# SYNOPSIS
+
+*coppiced* [*--config* _FILE_] [*--verbose*]
+
+# DESCRIPTION
+
+Each host of a cluster runs one agent. Agents measure the links between them, an elected one plans
+the cheapest trees that keep every host's limit on neighbours, and data is copied along those trees.
+The agent stays in the foreground and logs to standard error. To start a host:
+
+```
+coppice keygen /etc/coppice/cluster.key   # once; copy it to the others
+echo 'seeds: [first.example.net]' >> /etc/coppice/coppice.yaml
+systemctl enable --now coppice
+```
+
+# OPTIONS
+
+*--config* _FILE_
+	The configuration, as in *coppice.yaml*(5). The default is _/etc/coppice/coppice.yaml_.
+
+*--verbose*
+	Log every link and step too.
+
+*--version*, *--help*
+	Show the version, or a summary.
+
+# SIGNALS
+
+*SIGHUP*
+	Reread the configuration and keys. A file that is refused changes nothing. *systemctl reload
+	coppice* does the same, waits for the result, and reports it.
+
+*SIGTERM*, *SIGINT*
+	Hand over this host's place in the trees, and leave. A second *SIGINT* stops at once.
+
+# FILES
+
+_/etc/coppice/cluster.key_
+	The cluster's keys. The service gives it to the user *coppice* at each start and reload.
+
+_/run/coppice/control.sock_
+	The control socket, open to the group *coppice*.
+
+_/var/lib/coppice/state.json_
+	Known peers and counters, which make the next start quicker. It may be deleted.
+
+_/usr/share/coppice/_
+	The annotated configuration, alert rules for Prometheus, and the drop-in that *ip_multicast*
+	needs.
+
+# EXIT STATUS
+
+0 after a graceful stop; 1 if it could not start; 2 for bad usage or a bad configuration, after
+which systemd does not restart it.
+
+# SEE ALSO
+
+*coppice*(1), *coppice.yaml*(5), _/usr/share/doc/coppice/_

@@ -1,0 +1,84 @@
+/* coppice doctor: the agent's findings or, where none runs, what may keep it from starting. */
+#include <errno.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "client/handle.h"
+#include "proto/limits.h"
+#include "tools/cli/doctor/offline.h"
+#include "tools/cli/report.h"
+
+enum {
+    ANSWER_MS = 10000
+};
+
+static json_t *examine(const struct invocation *invocation)
+{
+    const char *config_path = option_text(invocation, "config");
+    struct coppice_client *client = coppice_new(invocation->socket_path);
+    json_t *report = NULL, *findings = json_array();
+    bool connected = client_start(client, json_pack("{s:s}", "request", "doctor")) == COPPICE_OK;
+    enum coppice_result result =
+        connected ? client_next_message(client, ANSWER_MS, &report) : COPPICE_FAILED;
+    if (result == COPPICE_OK) {
+        offline_add(findings, "agent", "ok", "it runs and answers", NULL);
+        json_array_extend(findings, json_object_get(report, "findings"));
+    } else if (result == COPPICE_AGAIN) {
+        offline_add(findings, "agent", "fault", "it runs, but does not answer",
+                    "see whether it is stopped, or short of CPU or memory");
+    } else if (connected || (access(client->socket_path, W_OK) != 0 && errno == EACCES)) {
+        offline_add(findings, "agent", "fault", coppice_error(client), NULL);
+    } else {
+        offline_add(findings, "agent", "fault", coppice_error(client),
+                    "'journalctl -u coppice' shows why it stopped; 'systemctl start coppice'");
+        offline_examine(config_path ? config_path : DEFAULT_CONFIG_FILE, findings);
+    }
+    json_decref(report);
+    coppice_close(client);
+    return findings;
+}
+
+static void print_finding(const json_t *finding)
+{
+    const char *level = report_text(finding, "level"), *advice = report_text(finding, "advice");
+    const char *colour = !strcmp(level, "ok") ? "32" : !strcmp(level, "note") ? "33" : "1;31";
+    if (report_in_colour())
+        printf("\033[%sm%-7s\033[0m", colour, level);
+    else
+        printf("%-7s", level);
+    printf("%-9s%s\n", report_text(finding, "check"), report_text(finding, "text"));
+    if (*advice)
+        printf("%16s-> %s\n", "", advice);
+}
+
+static enum exit_code run(const struct invocation *invocation)
+{
+    json_t *findings = examine(invocation), *finding;
+    size_t index;
+    bool healthy = true;
+    json_array_foreach (findings, index, finding) {
+        healthy &= strcmp(report_text(finding, "level"), "fault") != 0;
+        if (!option_given(invocation, "json"))
+            print_finding(finding);
+    }
+    json_t *report = json_pack("{s:b,s:o}", "healthy", healthy, "findings", findings);
+    if (option_given(invocation, "json"))
+        report_print_json(report);
+    json_decref(report);
+    return healthy ? EXIT_DONE : EXIT_FAILED;
+}
+
+const struct command command_doctor = {
+    .name = "doctor",
+    .summary = "Find and explain what is wrong with this host's place in the cluster",
+    .details = "Checks seeds, names, the advertised address, TCP and UDP, keys and trees. With no\n"
+               "agent running it checks the configuration, key file, port and seeds.\n"
+               "Exits 1 if it finds a fault.",
+    .options =
+        {
+            {"config", "FILE", "to check if no agent runs; by default " DEFAULT_CONFIG_FILE},
+            JSON_OPTION,
+        },
+    .run = run,
+};

@@ -1,0 +1,11 @@
+/* What `doctor` can find out with no agent to ask. */
+#pragma once
+
+#include <jansson.h>
+
+/* Appends a finding like those of the agent's report. `advice` may be NULL. */
+void offline_add(json_t *findings, const char *check, const char *level, const char *text,
+                 const char *advice);
+/* Reads the configuration and its keys, tries its port, and connects to its seeds. That takes a few
+ * seconds where seeds are silent. */
+void offline_examine(const char *config_path, json_t *findings);
