@@ -132,3 +132,11 @@ void *map_next(const struct map *map, size_t *cursor)
     }
     return NULL;
 }
+
+void map_free_values(struct map *map)
+{
+    void *value;
+    MAP_EACH (value, map)
+        free(value);
+    map_free(map);
+}

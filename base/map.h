@@ -12,6 +12,8 @@ struct map {
 };
 
 void map_free(struct map *map);
+/* The same, and passes every value to free(). */
+void map_free_values(struct map *map);
 void *map_get(const struct map *map, const void *key, size_t key_size);
 /* Both return the value that was there, or NULL. `value` may not be NULL. */
 void *map_put(struct map *map, const void *key, size_t key_size, void *value);

@@ -7,3 +7,8 @@ coppice_sources(sources . checks storm)
 add_executable(coppice-sim ${sources})
 target_link_libraries(coppice-sim PRIVATE sim cli_arguments solver_readers PkgConfig::JANSSON)
 install(TARGETS coppice-sim)
+
+if(BUILD_TESTING)
+    add_test(NAME sim.faults COMMAND coppice-sim --faults --runs 300)
+    set_tests_properties(sim.faults PROPERTIES LABELS sim TIMEOUT 600)
+endif()

@@ -4,6 +4,9 @@
 
 #include "tools/sim/world/trees.h"
 
+/* On its tree, after its last message. */
+#define ORIGIN_STAYS_US (30 * SECOND_US)
+
 /* The messages of one stream that were sent while a subscriber was subscribed, and its host was on
  * the publisher's tree. Only the subscriber's latest stay counts. */
 struct debt {
@@ -18,6 +21,7 @@ struct account {
 
 struct audience_check {
     struct sim_world *world;
+    struct audience_terms terms;
     ARRAY(struct sim_subscriber *) subscribers;
     ARRAY(struct account) accounts;
 };
@@ -34,10 +38,11 @@ static struct stream_name name_of(const struct sim_publisher *publisher)
     return name;
 }
 
-struct audience_check *audience_check_new(struct sim_world *world)
+struct audience_check *audience_check_new(struct sim_world *world, struct audience_terms terms)
 {
     struct audience_check *check = memory_new(1, sizeof *check);
     check->world = world;
+    check->terms = terms;
     return check;
 }
 
@@ -45,13 +50,39 @@ void audience_check_free(struct audience_check *check)
 {
     for (size_t i = 0; i < check->accounts.count; i++)
         free(check->accounts.items[i].debts.items);
+    for (size_t i = 0; i < check->subscribers.count; i++)
+        check->subscribers.items[i]->watch = NULL;
     free(check->accounts.items);
     free(check->subscribers.items);
     free(check);
 }
 
+static bool origin_lives(const struct sim_publisher *publisher)
+{
+    const struct sim_host *host = publisher->host;
+    return host->core && boot_equal(&host->env.boot, &publisher->status.stream.origin);
+}
+
+/* However long a subscriber was stalled or away, an origin within reach has all that it lacks. */
+static void check_gap(void *context, struct sim_subscriber *subscriber, const struct delivery *gap)
+{
+    const struct audience_check *check = context;
+    if (gap->kind != DELIVERY_GAP || !check->terms.mild || !check->terms.ample)
+        return;
+    const struct sim_publisher *publisher =
+        map_get(&check->world->publishers, &gap->stream, sizeof gap->stream);
+    if (publisher && origin_lives(publisher) && gap->last <= publisher->status.sent &&
+        sim_now_us(check->world) - sim_publisher_sent_us(publisher, publisher->status.sent) <
+            ORIGIN_STAYS_US)
+        sim_violation(check->world,
+                      "cause: a subscriber on %s is told of a gap, though %s has it all",
+                      sim_name(subscriber->host), name_of(publisher).text);
+}
+
 void audience_add_subscriber(struct audience_check *check, struct sim_subscriber *subscriber)
 {
+    subscriber->watch = check_gap;
+    subscriber->watch_context = check;
     ARRAY_PUSH(check->subscribers, subscriber);
 }
 
@@ -118,6 +149,18 @@ static bool is_prompt(const struct sim_subscriber *subscriber, int64_t since_us)
     return !subscriber->options.interval_us && !has_stalled(subscriber, since_us);
 }
 
+/* The promise is about hosts: a resumed subscriber stands in for all that died with an agent. */
+static bool has_successor(const struct audience_check *check, const struct sim_subscriber *gone)
+{
+    for (size_t i = 0; !gone->handle && i < check->subscribers.count; i++) {
+        const struct sim_subscriber *other = check->subscribers.items[i];
+        if (other->host == gone->host && other->resumed_us > gone->closed_us &&
+            strcmp(other->options.group, gone->options.group) == 0)
+            return true;
+    }
+    return false;
+}
+
 /* Up to which position the publisher was told that the host has what it was due. */
 static uint64_t vouched_for(const struct sim_publisher *publisher, const struct sim_host *host)
 {
@@ -137,7 +180,7 @@ void audience_check_done(struct audience_check *check, const struct sim_publishe
         const struct debt *debt = &account->debts.items[i];
         uint64_t due = MIN(debt->last, vouched_for(publisher, subscriber->host));
         if (!debt->first || due < debt->first || has_left(subscriber, debt->since_us) ||
-            !is_prompt(subscriber, debt->since_us))
+            !is_prompt(subscriber, debt->since_us) || has_successor(check, subscriber))
             continue;
         struct sim_reception reception = sim_reception(subscriber, publisher);
         if (reception.next <= due)
@@ -146,12 +189,6 @@ void audience_check_done(struct audience_check *check, const struct sim_publishe
                           ", and it lacks %" PRIu64,
                           name_of(publisher).text, sim_name(subscriber->host), due, reception.next);
     }
-}
-
-static bool origin_lives(const struct sim_publisher *publisher)
-{
-    const struct sim_host *host = publisher->host;
-    return host->core && boot_equal(&host->env.boot, &publisher->status.stream.origin);
 }
 
 static bool must_know_of(const struct sim_subscriber *subscriber,
@@ -231,20 +268,21 @@ static bool was_faithful(const struct sim_subscriber *subscriber, const struct a
            !has_stalled(subscriber, publisher->opened_us);
 }
 
-static bool host_has_stalled(const struct audience_check *check, const struct sim_host *host,
-                             int64_t since_us)
+static bool host_has_lagged(const struct audience_check *check, const struct sim_host *host,
+                            int64_t since_us)
 {
     for (size_t i = 0; i < check->subscribers.count; i++) {
         const struct sim_subscriber *subscriber = check->subscribers.items[i];
-        if (subscriber->host == host && has_stalled(subscriber, since_us))
+        if (subscriber->host == host &&
+            (has_stalled(subscriber, since_us) || subscriber->resumed_us >= since_us))
             return true;
     }
     return false;
 }
 
-static void check_causes_of(const struct audience_check *check, const struct account *account,
-                            bool mild)
+static void check_causes_of(const struct audience_check *check, const struct account *account)
 {
+    bool mild = check->terms.mild;
     const struct sim_publisher *publisher = account->publisher;
     for (size_t i = 0; i < account->debts.count; i++) {
         const struct sim_subscriber *subscriber = check->subscribers.items[i];
@@ -259,14 +297,14 @@ static void check_causes_of(const struct audience_check *check, const struct acc
                           "cause: a subscriber on %s lost %" PRIu64 " messages of %s, though %s",
                           sim_name(subscriber->host), lost, name_of(publisher).text,
                           mild ? "it was never cut off" : "the publisher was told otherwise");
-        if (named && mild && !host_has_stalled(check, subscriber->host, publisher->opened_us))
+        if (named && mild && !host_has_lagged(check, subscriber->host, publisher->opened_us))
             sim_violation(check->world, "cause: %s names %s, which was never cut off",
                           name_of(publisher).text, sim_name(subscriber->host));
     }
 }
 
-void audience_check_causes(const struct audience_check *check, bool mild)
+void audience_check_causes(const struct audience_check *check)
 {
     for (size_t i = 0; i < check->accounts.count; i++)
-        check_causes_of(check, &check->accounts.items[i], mild);
+        check_causes_of(check, &check->accounts.items[i]);
 }

@@ -11,10 +11,10 @@ static void frame_sent(void *context, struct sim_host *from, struct sim_host *to
     struct checks *checks = context;
     if (frame_type(frame) == FRAME_DATAGRAMS)
         copy_check_datagrams(checks->copies, from, to, frame);
-    if (frame_type(frame) != FRAME_BATCH)
-        return;
-    table_check_host(checks->tables, from); /* its table may have come in this very turn */
-    copy_check_batch(checks->copies, from, to, frame);
+    else if (frame_type(frame) == FRAME_STREAM_FETCH)
+        copy_check_fetch(checks->copies, from, to, frame);
+    else if (frame_type(frame) == FRAME_BATCH)
+        copy_check_batch(checks->copies, from, to, frame);
 }
 
 static bool packet_sent(void *context, struct sim_host *from, struct sim_host *to, bool gossip,
@@ -42,18 +42,19 @@ static void publisher_acted(void *context, struct sim_publisher *publisher, stru
     memory_check_batch(checks->memory, publisher->host, batch);
 }
 
-struct checks *checks_new(struct sim_world *world, const char *const *groups, size_t group_count)
+struct checks *checks_new(struct sim_world *world, const char *const *groups, size_t group_count,
+                          struct audience_terms terms)
 {
     struct checks *checks = memory_new(1, sizeof *checks);
     checks->world = world;
     checks->tables = table_check_new(world, groups, group_count);
     checks->copies = copy_check_new(checks->tables);
     checks->memory = memory_check_new(world);
-    checks->audience = audience_check_new(world);
+    checks->audience = audience_check_new(world, terms);
     world->after_turn = after_turn;
     world->after_turn_context = checks;
-    world->network.tap =
-        (struct sim_tap){.frame = frame_sent, .packet = packet_sent, .received = frame_received, .context = checks};
+    world->network.tap = (struct sim_tap){
+        .frame = frame_sent, .packet = packet_sent, .received = frame_received, .context = checks};
     return checks;
 }
 

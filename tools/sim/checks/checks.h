@@ -14,7 +14,8 @@ struct checks {
 };
 
 /* For the hosts that the world has now. The groups are kept, not copied. */
-struct checks *checks_new(struct sim_world *world, const char *const *groups, size_t group_count);
+struct checks *checks_new(struct sim_world *world, const char *const *groups, size_t group_count,
+                          struct audience_terms terms);
 void checks_free(struct checks *checks);
 /* Like sim_publish() and sim_subscribe(), for clients that the checks watch. */
 struct sim_publisher *checks_publish(struct checks *checks, struct sim_host *host,

@@ -1,23 +1,27 @@
 #include "tools/sim/checks/copies.h"
 
-#include <inttypes.h>
-
 #include "agent/forward/datagrams/packer.h"
-#include "tools/sim/world/publisher.h"
+#include "agent/forward/streams/wire.h"
 
+/* One batch or datagram at one agent. */
 struct sending {
-    uint64_t source, position; /* a stream, or a datagram's route */
-    uint32_t origin, sender;
+    uint64_t origin, channel, position, sender;
 };
 
-struct receivers {
-    ARRAY(uint32_t) hosts;
+struct asker {
+    struct stream_id stream;
+    uint32_t asking, asked;
+};
+
+struct range {
+    uint64_t first, last;
 };
 
 struct copy_check {
     const struct table_check *tables;
-    struct map sendings; /* to their receivers */
-    struct map ciphers;  /* by label */
+    struct map copies;  /* of each sending */
+    struct map ranges;  /* around all that each asker has fetched */
+    struct map ciphers; /* by label */
 };
 
 struct copy_check *copy_check_new(const struct table_check *tables)
@@ -29,76 +33,85 @@ struct copy_check *copy_check_new(const struct table_check *tables)
 
 void copy_check_free(struct copy_check *check)
 {
-    struct receivers *receivers;
-    MAP_EACH (receivers, &check->sendings) {
-        free(receivers->hosts.items);
-        free(receivers);
-    }
-    map_free(&check->sendings);
     struct cipher *cipher;
-    MAP_EACH (cipher, &check->ciphers) {
+    MAP_EACH (cipher, &check->ciphers)
         cipher_free(cipher);
-        free(cipher);
-    }
-    map_free(&check->ciphers);
+    map_free_values(&check->ciphers);
+    map_free_values(&check->ranges);
+    map_free_values(&check->copies);
     free(check);
 }
 
-/* Returns how many different hosts have had it now, or 0 if this one had it before. */
-static size_t add_receiver(struct copy_check *check, const struct sending *sending, uint32_t host)
+static void count_copy(struct copy_check *check, const struct sim_host *from,
+                       const struct sim_host *to, const struct sending *sending, const char *what)
 {
-    struct receivers *receivers = map_get(&check->sendings, sending, sizeof *sending);
-    if (!receivers) {
-        receivers = memory_new(1, sizeof *receivers);
-        map_put(&check->sendings, sending, sizeof *sending, receivers);
+    uint32_t *copies = map_get(&check->copies, sending, sizeof *sending);
+    if (!copies) {
+        copies = memory_new(1, sizeof *copies);
+        map_put(&check->copies, sending, sizeof *sending, copies);
     }
-    for (size_t i = 0; i < receivers->hosts.count; i++) {
-        if (receivers->hosts.items[i] == host)
-            return 0;
+    uint32_t limit = table_check_highest_limit(check->tables, from);
+    if (++*copies > limit)
+        sim_violation(from->world,
+                      "copies: %s sends copy %u of a %s to %s, unasked, and its limit is %u",
+                      sim_name(from), *copies, what, sim_name(to), limit);
+}
+
+static struct asker asker_of(const struct sim_host *asking, const struct sim_host *asked,
+                             const struct stream_id *stream)
+{
+    return (struct asker){*stream, asking->index, asked->index};
+}
+
+void copy_check_fetch(struct copy_check *check, const struct sim_host *from,
+                      const struct sim_host *to, struct chunk *frame)
+{
+    Wire__StreamRange *fetch =
+        message_unpack(&wire__stream_range__descriptor, frame_body(frame), frame_body_size(frame));
+    struct stream_id stream;
+    if (fetch && wire_get_stream(fetch->stream, &stream)) {
+        struct asker asker = asker_of(from, to, &stream);
+        struct range *range = map_get(&check->ranges, &asker, sizeof asker);
+        if (!range) {
+            range = memory_copy(&(struct range){UINT64_MAX, 0}, sizeof *range);
+            map_put(&check->ranges, &asker, sizeof asker, range);
+        }
+        *range = (struct range){MIN(range->first, fetch->first), MAX(range->last, fetch->last)};
     }
-    ARRAY_PUSH(receivers->hosts, host);
-    return receivers->hosts.count;
+    message_free(fetch);
+}
+
+static bool is_repair(const struct copy_check *check, struct asker asker,
+                      const struct batch_header *header)
+{
+    const struct range *range = map_get(&check->ranges, &asker, sizeof asker);
+    return range && header->first <= range->last && header->first + header->count > range->first;
 }
 
 void copy_check_batch(struct copy_check *check, const struct sim_host *from,
                       const struct sim_host *to, struct chunk *frame)
 {
     struct batch_header header;
-    if (!batch_get_header(frame_body(frame), frame_body_size(frame), &header))
+    if (!batch_get_header(frame_body(frame), frame_body_size(frame), &header) ||
+        is_repair(check, asker_of(to, from, &header.stream), &header))
         return;
-    const struct sim_publisher *publisher =
-        map_get(&from->world->publishers, &header.stream, sizeof header.stream);
-    if (!publisher || header.first - 1 >= publisher->status.sent) {
-        sim_violation(from->world, "order: %s sends a batch that nobody published", sim_name(from));
-        return;
-    }
-    struct sending sending = {boot_tag(&header.stream.origin), header.first, header.stream.number, from->index};
-    size_t copies = add_receiver(check, &sending, to->index);
-    uint32_t most = table_check_most_copies(check->tables, from, publisher->options.group,
-                                            sim_publisher_sent_us(publisher, header.first));
-    if (copies > most)
-        sim_violation(from->world,
-                      "copies: %s has sent message %" PRIu64
-                      " of %s/%u to %zu hosts, and %u may get it",
-                      sim_name(from), header.first, sim_name(publisher->host), header.stream.number,
-                      copies, most);
+    struct sending sending = {boot_tag(&header.stream.origin), header.stream.number, header.first,
+                              boot_tag(&from->env.boot)};
+    count_copy(check, from, to, &sending, "batch");
 }
 
 /* Datagrams in pieces are passed over: they take the same way as whole ones. */
 static void check_records(struct copy_check *check, const struct sim_host *from,
                           const struct sim_host *to, const uint8_t *at, const uint8_t *end)
 {
-    uint32_t most = table_check_highest_limit(check->tables, from);
     struct wire_record record;
     while (at < end && *at != RECORD_PADDING && wire_record_get(&at, end, &record)) {
         struct datagram datagram;
         if (record.kind != RECORD_WHOLE || !datagram_get(record.body, record.size, &datagram))
             continue;
-        struct sending sending = {datagram.route, datagram.sequence, datagram.origin, from->index};
-        size_t copies = add_receiver(check, &sending, to->index);
-        if (copies > most)
-            sim_violation(from->world, "copies: %s has sent a datagram to %zu hosts, and its limit is %u",
-                          sim_name(from), copies, most);
+        struct sending sending = {datagram.origin, datagram.route, datagram.sequence,
+                                  boot_tag(&from->env.boot)};
+        count_copy(check, from, to, &sending, "datagram");
     }
 }
 
@@ -132,6 +145,7 @@ void copy_check_packet(struct copy_check *check, const struct sim_host *from,
     bool is_latest;
     enum packet_refusal refusal;
     if (cipher && cipher_open(cipher, packet, size, &is_latest, &refusal))
-        check_records(check, from, to, packet + PACKET_RECORDS_AT, packet + size - CIPHER_TAG_BYTES);
+        check_records(check, from, to, packet + PACKET_RECORDS_AT,
+                      packet + size - CIPHER_TAG_BYTES);
     free(packet);
 }

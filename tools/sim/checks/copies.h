@@ -1,5 +1,5 @@
-/* Checks the limits on the wire: to how many hosts each host really sends each message and
- * each datagram. */
+/* Checks the limits on the wire: how often each host really sends each batch and each datagram.
+ * Repairs do not count, and a repair is only what its receiver has asked for. */
 #pragma once
 
 #include "tools/sim/checks/tables.h"
@@ -13,6 +13,8 @@ void copy_check_datagrams(struct copy_check *check, const struct sim_host *from,
                           const struct sim_host *to, struct chunk *frame);
 void copy_check_packet(struct copy_check *check, const struct sim_host *from,
                        const struct sim_host *to, const uint8_t *bytes, size_t size);
-/* For each FRAME_BATCH. */
+/* For each FRAME_STREAM_FETCH and each FRAME_BATCH. */
+void copy_check_fetch(struct copy_check *check, const struct sim_host *from,
+                      const struct sim_host *to, struct chunk *frame);
 void copy_check_batch(struct copy_check *check, const struct sim_host *from,
                       const struct sim_host *to, struct chunk *frame);

@@ -2,23 +2,11 @@
 
 #include <inttypes.h>
 
-struct installation {
-    int64_t time_us;
-    uint32_t limit, gained; /* neighbours that the table before did not have */
-};
-
-/* One host in one group. */
-struct place {
-    uint64_t epoch; /* 0 while it has no table */
-    ARRAY(struct boot_id) neighbours;
-    ARRAY(struct installation) installations;
-};
-
 struct watched_host {
     struct boot_id boot;
     uint32_t limit; /* a lowered one binds only once the agent says that it is planned for */
     uint32_t highest_limit;
-    struct place *places;
+    uint64_t *epochs; /* of its table in each group; 0 for none */
 };
 
 struct table_check {
@@ -36,23 +24,15 @@ struct table_check *table_check_new(struct sim_world *world, const char *const *
     *check = (struct table_check){world, groups, group_count, world->hosts.count, NULL, {0}};
     check->hosts = memory_new(check->host_count, sizeof *check->hosts);
     for (size_t i = 0; i < check->host_count; i++)
-        check->hosts[i].places = memory_new(group_count, sizeof(struct place));
+        check->hosts[i].epochs = memory_new(group_count, sizeof(uint64_t));
     return check;
 }
 
 void table_check_free(struct table_check *check)
 {
-    for (size_t i = 0; i < check->host_count; i++) {
-        for (size_t group = 0; group < check->group_count; group++) {
-            free(check->hosts[i].places[group].neighbours.items);
-            free(check->hosts[i].places[group].installations.items);
-        }
-        free(check->hosts[i].places);
-    }
-    uint64_t *fingerprint;
-    MAP_EACH (fingerprint, &check->fingerprints)
-        free(fingerprint);
-    map_free(&check->fingerprints);
+    for (size_t i = 0; i < check->host_count; i++)
+        free(check->hosts[i].epochs);
+    map_free_values(&check->fingerprints);
     free(check->hosts);
     free(check);
 }
@@ -127,55 +107,26 @@ static void check_identity(struct table_check *check, size_t group, const struct
     }
 }
 
-static bool was_neighbour(const struct place *place, const struct boot_id *boot)
-{
-    for (size_t i = 0; i < place->neighbours.count; i++) {
-        if (boot_equal(&place->neighbours.items[i], boot))
-            return true;
-    }
-    return false;
-}
-
-static void note_installation(struct place *place, const struct table *table,
-                              struct installation installation)
-{
-    const struct tree_node *nodes = table->tree->nodes;
-    for (uint32_t i = 0; i < table->neighbour_count; i++)
-        installation.gained += !was_neighbour(place, &nodes[table->neighbours[i]].boot);
-    ARRAY_PUSH(place->installations, installation);
-    place->epoch = table->tree->epoch;
-    place->neighbours.count = 0;
-    for (uint32_t i = 0; i < table->neighbour_count; i++)
-        ARRAY_PUSH(place->neighbours, nodes[table->neighbours[i]].boot);
-}
-
-static void leave(struct place *place)
-{
-    place->epoch = 0;
-    place->neighbours.count = 0;
-}
-
-static void check_place(struct table_check *check, struct sim_host *host, size_t group)
+static void check_table(struct table_check *check, struct sim_host *host, size_t group)
 {
     struct watched_host *watched = &check->hosts[host->index];
-    struct place *place = &watched->places[group];
+    uint64_t *epoch = &watched->epochs[group];
     const struct table *table = sim_table(host, check->groups[group]);
     if (!table) {
-        leave(place);
+        *epoch = 0;
         return;
     }
     const struct tree *tree = table->tree;
     if (table->neighbour_count > watched->limit)
         sim_violation(check->world, "limits: %s has %u neighbours in %s, and a limit of %u",
                       sim_name(host), table->neighbour_count, tree->group, watched->limit);
-    if (tree->epoch == place->epoch)
+    if (tree->epoch == *epoch)
         return;
-    if (tree->epoch < place->epoch)
+    if (tree->epoch < *epoch)
         sim_violation(check->world, "tables: %s went from epoch %" PRIu64 " back to %" PRIu64,
-                      sim_name(host), place->epoch, tree->epoch);
+                      sim_name(host), *epoch, tree->epoch);
     check_identity(check, group, tree);
-    note_installation(place, table,
-                      (struct installation){sim_now_us(check->world), watched->limit, 0});
+    *epoch = tree->epoch;
 }
 
 void table_check_host(void *context, struct sim_host *host)
@@ -187,14 +138,14 @@ void table_check_host(void *context, struct sim_host *host)
         watched->boot = host->env.boot;
         watched->limit = watched->highest_limit = limit;
         for (size_t group = 0; group < check->group_count; group++)
-            leave(&watched->places[group]);
+            watched->epochs[group] = 0;
     }
     if (limit > watched->limit ||
         (limit < watched->limit && planner_is_current(host->core->planner)))
         watched->limit = limit;
     watched->highest_limit = MAX(watched->highest_limit, limit);
     for (size_t group = 0; group < check->group_count; group++)
-        check_place(check, host, group);
+        check_table(check, host, group);
 }
 
 size_t table_check_tree_count(const struct table_check *check)
@@ -204,22 +155,5 @@ size_t table_check_tree_count(const struct table_check *check)
 
 uint32_t table_check_highest_limit(const struct table_check *check, const struct sim_host *host)
 {
-    return check->hosts[host->index].highest_limit;
-}
-
-uint32_t table_check_most_copies(const struct table_check *check, const struct sim_host *host,
-                                 const char *group, int64_t since_us)
-{
-    size_t index = 0;
-    while (strcmp(check->groups[index], group) != 0)
-        index++;
-    const struct place *place = &check->hosts[host->index].places[index];
-    uint32_t gained = 0;
-    for (size_t i = place->installations.count; i-- > 0;) {
-        const struct installation *installation = &place->installations.items[i];
-        if (installation->time_us < since_us)
-            return installation->limit + gained;
-        gained += installation->gained;
-    }
-    return gained;
+    return MAX(check->hosts[host->index].highest_limit, host->env.config->max_degree);
 }

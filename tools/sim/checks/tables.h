@@ -17,7 +17,3 @@ void table_check_host(void *check, struct sim_host *host);
 size_t table_check_tree_count(const struct table_check *check);
 /* The highest limit that the host has had since it started. */
 uint32_t table_check_highest_limit(const struct table_check *check, const struct sim_host *host);
-/* The most hosts to which this one may have sent a message that was published at `since_us`: its
- * limit then, and one more for each neighbour gained since, who may be due a repair. */
-uint32_t table_check_most_copies(const struct table_check *check, const struct sim_host *host,
-                                 const char *group, int64_t since_us);

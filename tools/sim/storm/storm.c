@@ -161,7 +161,7 @@ static void check_recovery(struct storm *storm, struct run_result *result)
     if (!await_settled(storm))
         return;
     clients_check_last(storm->clients);
-    audience_check_causes(storm->checks->audience, storm->mild);
+    audience_check_causes(storm->checks->audience);
 }
 
 static void weather_the_storm(struct storm *storm, const struct run_options *options,
@@ -189,8 +189,9 @@ void storm_run(struct sim_world *world, const struct run_options *options,
                struct run_result *result)
 {
     struct storm storm = {.world = world};
-    storm.checks = checks_new(world, groups, COUNT_OF(groups));
     draw_settings(&storm, !options->max_degree);
+    storm.checks = checks_new(world, groups, COUNT_OF(groups),
+                              (struct audience_terms){storm.mild, !storm.bulk});
     start_in_any_order(world);
     result->converged_us = await_whole(world);
     if (result->converged_us >= 0)

@@ -45,17 +45,9 @@ static struct path *make_path(struct sim_host *from, const struct sim_host *to)
     return path;
 }
 
-static void free_values(struct map *map)
-{
-    void *value;
-    MAP_EACH (value, map)
-        free(value);
-    map_free(map);
-}
-
 void sim_network_free(struct sim_network *network)
 {
-    free_values(&network->paths);
+    map_free_values(&network->paths);
     map_free(&network->addresses);
 }
 
@@ -236,5 +228,5 @@ void sim_network_attach(struct sim_host *host)
 
 void sim_network_detach(struct sim_host *host)
 {
-    free_values(&host->port.nat_flows);
+    map_free_values(&host->port.nat_flows);
 }

@@ -245,10 +245,7 @@ static void agent_ends(struct sim_client *client)
 static void free_subscriber(struct sim_client *client)
 {
     struct sim_subscriber *subscriber = CONTAINER_OF(client, struct sim_subscriber, client);
-    struct sim_reception *reception;
-    MAP_EACH (reception, &subscriber->receptions)
-        free(reception);
-    map_free(&subscriber->receptions);
+    map_free_values(&subscriber->receptions);
     free(subscriber);
 }
 
@@ -287,6 +284,7 @@ void sim_subscriber_resume(struct sim_subscriber *subscriber)
         .cursors = cursors.items,
         .cursor_count = cursors.count,
     };
+    subscriber->resumed_us = sim_now_us(subscriber->host->world);
     open_handle(subscriber, &subscription);
     free(cursors.items);
 }

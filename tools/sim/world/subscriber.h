@@ -28,8 +28,8 @@ struct sim_subscriber {
     bool subscribed;           /* since it last opened */
     bool stalled;
     int64_t subscribed_us; /* the first time, or NEVER_US */
-    /* When it last closed, last did so of its own will, and last was stalled; 0 for never. */
-    int64_t closed_us, left_us, stalled_us;
+    /* When it last closed, did so of its own will, resumed, and was stalled; 0 for never. */
+    int64_t closed_us, left_us, resumed_us, stalled_us;
     int64_t next_read_us;
     uint64_t received, lost; /* over all streams */
     unsigned unknown_gaps;
