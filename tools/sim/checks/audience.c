@@ -280,6 +280,21 @@ static bool host_has_lagged(const struct audience_check *check, const struct sim
     return false;
 }
 
+/* What a dead origin had not yet sent is lost to all, so the best survivor is the measure. */
+static uint64_t obtainable(const struct audience_check *check,
+                           const struct sim_publisher *publisher)
+{
+    if (origin_lives(publisher))
+        return publisher->status.sent;
+    uint64_t most = 0;
+    for (size_t i = 0; i < check->subscribers.count; i++) {
+        const struct sim_subscriber *subscriber = check->subscribers.items[i];
+        if (subscriber->closed_us < publisher->opened_us)
+            most = MAX(most, sim_reception(subscriber, publisher).received);
+    }
+    return most;
+}
+
 static void check_causes_of(const struct audience_check *check, const struct account *account)
 {
     bool mild = check->terms.mild;
@@ -289,14 +304,16 @@ static void check_causes_of(const struct audience_check *check, const struct acc
         const struct debt *debt = &account->debts.items[i];
         if (!was_faithful(subscriber, account, debt))
             continue;
-        uint64_t lost = sim_reception(subscriber, publisher).lost;
+        struct sim_reception reception = sim_reception(subscriber, publisher);
+        bool avoidable = mild && reception.received < obtainable(check, publisher) &&
+                         (check->terms.ample || origin_lives(publisher));
         bool named = sim_publisher_missed(publisher, subscriber->host);
         bool vouched = publisher->status.done && !named && debt->last == publisher->status.sent;
-        if (lost && (mild || vouched))
+        if (reception.lost && (avoidable || vouched))
             sim_violation(check->world,
                           "cause: a subscriber on %s lost %" PRIu64 " messages of %s, though %s",
-                          sim_name(subscriber->host), lost, name_of(publisher).text,
-                          mild ? "it was never cut off" : "the publisher was told otherwise");
+                          sim_name(subscriber->host), reception.lost, name_of(publisher).text,
+                          avoidable ? "it was never cut off" : "the publisher was told otherwise");
         if (named && mild && !host_has_lagged(check, subscriber->host, publisher->opened_us))
             sim_violation(check->world, "cause: %s names %s, which was never cut off",
                           name_of(publisher).text, sim_name(subscriber->host));
