@@ -212,24 +212,30 @@ static void ignore(UNUSED void *context)
 {
 }
 
-static void past_the_limit_of_streams_a_publisher_is_refused(UNUSED void **state)
+static void past_the_limit_streams_are_refused_and_everyone_is_told(UNUSED void **state)
 {
-    struct sim_world *world = line_begin(1, NULL);
+    struct sim_world *world = line_begin(2, NULL);
     struct sim_host *host = sim_host(world, 0);
+    struct sim_subscriber *subscriber = line_subscribe(host, plain);
     struct error error;
     for (int i = 0; i < MOST_STREAMS; i++) {
         struct publisher *publisher =
-            publisher_open(sim_enter(host)->streams, LINE_GROUP, 0, ignore, NULL, &error);
+            publisher_open(sim_enter(host)->streams, "busy", 0, ignore, NULL, &error);
         assert_non_null(publisher);
         assert_within(world, 1, publisher_status(publisher).started);
         sim_enter(host);
         publisher_close(publisher);
     }
-    assert_null(publisher_open(sim_enter(host)->streams, LINE_GROUP, 0, ignore, NULL, &error));
+    assert_null(publisher_open(sim_enter(host)->streams, "busy", 0, ignore, NULL, &error));
     assert_non_null(strstr(error.text, "65536 streams"));
     assert_true(line_metric(host, "coppice_retained_bytes") < 64 * MIB);
+
+    struct sim_publishing one = {.messages = 1};
+    struct sim_publisher *refused = line_publish(sim_host(world, 1), one);
+    assert_within(world, 1, refused->status.done && subscriber->unknown_gaps == 1);
+    assert_true(sim_publisher_missed(refused, host));
     sim_run(world, 60 * SECOND_US);
-    line_finish(line_publish(host, (struct sim_publishing){.messages = 1}), 1, NULL);
+    line_finish(line_publish(sim_host(world, 1), one), 1, subscriber, NULL);
     story_end(world);
 }
 
@@ -247,7 +253,7 @@ int main(void)
         cmocka_unit_test(a_host_that_dies_with_everything_is_not_named),
         cmocka_unit_test(with_no_coordinator_data_flows_and_the_cut_off_are_named),
         cmocka_unit_test(a_stopping_agent_first_sends_what_it_has_taken),
-        cmocka_unit_test(past_the_limit_of_streams_a_publisher_is_refused),
+        cmocka_unit_test(past_the_limit_streams_are_refused_and_everyone_is_told),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -78,11 +78,12 @@ def seat_a_relay(cluster: Cluster) -> Agent:
     """Makes the busiest relay the coordinator."""
     relay = pick_relay(cluster)
     relay.reload(coordinator_priority=200)
-    wait_for(lambda: cluster.wait_for_tree()["coordinator"] == relay.name, "the new coordinator")
+    wait_for(lambda: relay.name == str(cluster.wait_for_tree()["coordinator"]), "the new seat")
     return relay
 
 
 FAULTS: dict[str, tuple[Callable[[Cluster], Agent], Callable[[Agent], None]]] = {
+    "none": (pick_relay, lambda agent: None),
     "planned change": (pick_relay, lambda agent: agent.reload(max_degree=1)),
     "stopped relay": (pick_relay, Agent.stop),
     "killed relay": (pick_relay, Agent.kill),
@@ -168,7 +169,8 @@ def serf_notices() -> float:
         began = time.monotonic()
         wait_for(lambda: all("EventMemberFailed" in path.read_text() for path in logs[:-1]),
                  "serf to notice")
-        return time.monotonic() - began
+        seconds = time.monotonic() - began
+    return seconds
 
 
 def show(name: str, samples: Optional[list[float]]) -> None:
