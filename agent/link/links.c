@@ -9,6 +9,14 @@ struct links *links_new(struct env *env)
     return links;
 }
 
+void links_settle(struct links *links)
+{
+    for (struct link *link = LIST_FIRST(&links->all); link; link = LIST_NEXT(link, entry)) {
+        if (link->state == LINK_CLOSING)
+            link_announce_down(link);
+    }
+}
+
 void links_free(struct links *links)
 {
     while (!LIST_EMPTY(&links->all))

@@ -84,7 +84,10 @@ typedef bool link_locator(void *context, const struct boot_id *boot, unsigned at
                           struct address *address);
 
 struct links *links_new(struct env *env);
-/* Hangs up on everyone and calls no listener, so users free their `state` first. */
+/* Before the users are freed: gives them the `down` of every link that is closing, so that
+ * links_next() finds all the `state` that they still have. */
+void links_settle(struct links *links);
+/* Hangs up on everyone, and calls no listener. */
 void links_free(struct links *links);
 void links_listen(struct links *links, enum link_user user, const struct link_listener *listener,
                   void *context);

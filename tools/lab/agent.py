@@ -17,8 +17,8 @@ class Client:
     def __init__(self, command: Sequence[Word], stem: pathlib.Path, **options: Any) -> None:
         self.output_path, self.errors_path = stem.with_suffix(".out"), stem.with_suffix(".err")
         with open(self.output_path, "wb") as output, open(self.errors_path, "wb") as errors:
-            defaults = {"stdin": subprocess.DEVNULL, "stdout": output, "stderr": errors}
-            self.process = spawn(command, **{**defaults, **options})
+            options = {"stdin": subprocess.DEVNULL, "stdout": output, "stderr": errors, **options}
+            self.process = spawn(command, **options)
 
     def output(self) -> bytes:
         return self.output_path.read_bytes()
