@@ -117,7 +117,7 @@ class Soak:
                                for agent in self.agents[:LASTING]])
 
     def unannounced(self, group, subscriber):
-        """Checks the order, and returns the streams with a loss that the subscriber was not told."""
+        """Checks the order, and returns the streams with a loss that was not announced."""
         received = collections.defaultdict(list)
         for line in subscriber.output().split(b"\n")[:-1]:
             label, position, filling = line.split(b" ")
@@ -135,7 +135,7 @@ class Soak:
             missing = set(range(1, due + 1)) - set(positions)
             for first, last in re.findall(rf"messages (\d+) to (\d+) from {agent.name} ", errors):
                 missing -= set(range(int(first), int(last) + 1))
-            ends = {int(last) for last in re.findall(rf"from {agent.name} ended after (\d+)", errors)}
+            ends = set(map(int, re.findall(rf"from {agent.name} ended after (\d+)", errors)))
             if missing and min(missing) - 1 not in ends:
                 found.append((label, agent.name, min(missing), max(missing), publisher.errors()))
         return found
@@ -161,7 +161,7 @@ def test_soak(network, cluster):
         wait_for(lambda: not losses(), "every message or its gap", 20)
     finally:
         third = len(soak.usage) // 3
-        middle, last = ([[statistics.median(sample[host][kind] for sample in part) for kind in (0, 1)]
+        middle, last = ([[statistics.median(row[host][kind] for row in part) for kind in (0, 1)]
                          for host in range(LASTING)]
                         for part in (soak.usage[third:2 * third], soak.usage[2 * third:]))
         lines = sum(subscriber.output().count(b"\n") for *_, subscriber in soak.subscribers)

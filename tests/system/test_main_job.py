@@ -34,15 +34,17 @@ def test_lines_and_a_binary_stream_arrive_identical_on_seven_hosts(cluster):
 def test_every_line_is_a_message_whatever_it_holds(cluster):
     here, there = cluster.start(2)
     subscribers = [agent.subscribe("g", "--count", 5) for agent in (here, there)]
-    here.run("pub", "g", input=b"\n\x00\xff\r\n\n" + b"m" * MOST_MESSAGE_BYTES + b"\nno newline")
+    lines = b"\n\x00\xff\r\n\n" + b"m" * MOST_MESSAGE_BYTES + b"\nno newline"
+    here.run("pub", "g", input=lines)
     for subscriber in subscribers:
-        assert subscriber.wait() == b"\n\x00\xff\r\n\n" + b"m" * MOST_MESSAGE_BYTES + b"\nno newline\n"
+        assert subscriber.wait() == lines + b"\n"
 
 
 def test_a_line_past_the_limit_is_refused_and_those_before_it_arrive(cluster):
     agent, = cluster.start(1)
     subscriber = agent.subscribe("g", "--count", 2)
-    done = agent.run("pub", "g", input=b"one\n" + b"m" * (MOST_MESSAGE_BYTES + 1) + b"\nx\n", code=2)
+    lines = b"one\n" + b"m" * (MOST_MESSAGE_BYTES + 1) + b"\nx\n"
+    done = agent.run("pub", "g", input=lines, code=2)
     assert "line 2 is over the limit of 1048576 bytes" in done.stderr
     agent.run("pub", "g", input="two\n")
     assert subscriber.wait() == b"one\ntwo\n"

@@ -124,10 +124,12 @@ def test_replayed_and_altered_packets_are_refused_even_after_a_restart(network, 
     capture.stop()
 
     def is_refused(data, reason):
-        before = target.metric("coppice_refused_packets_total", reason=reason)
+        def count():
+            return target.metric("coppice_refused_packets_total", reason=reason)
+        before = count()
         subprocess.run([*hosts[1].prefix, "socat", "-u", "-", f"udp-sendto:{target.address}"],
                        input=data, check=True)
-        return wait_for(lambda: target.metric("coppice_refused_packets_total", reason=reason) > before)
+        return wait_for(lambda: count() > before)
 
     assert is_refused(packet, "replayed")
     assert is_refused(packet[:30] + bytes([packet[30] ^ 1]) + packet[31:], "unauthenticated")

@@ -27,8 +27,8 @@ class Contender:
                   for host, endpoint in zip(self.hosts, self.endpoints)]
         pids = ",".join(str(daemon.pid) for daemon in self.daemons)
         before = self.hosts[0].sent_bytes()
-        done = subprocess.run([BIN / "bench-messages", self.name, str(size), str(seconds), str(rate),
-                               str(groups), pids, *places], stdout=subprocess.PIPE, check=True)
+        command = [BIN / "bench-messages", self.name, size, seconds, rate, groups, pids, *places]
+        done = subprocess.run(list(map(str, command)), stdout=subprocess.PIPE, check=True)
         result: dict[str, Any] = json.loads(done.stdout)
         result["delivered"] = result["messages"] * (len(self.hosts) - 1)
         payload = (result["earlier"] + result["messages"]) * size
@@ -42,7 +42,8 @@ class Contender:
                        for path in pathlib.Path(f"/proc/{pid}/task").glob("*/schedstat"))
         before = {daemon.pid: cpu_ns(daemon.pid) for daemon in self.daemons}
         time.sleep(seconds)
-        pages = max(int(pathlib.Path(f"/proc/{pid}/statm").read_text().split()[1]) for pid in before)
+        pages = max(int(pathlib.Path(f"/proc/{pid}/statm").read_text().split()[1])
+                    for pid in before)
         return (max(cpu_ns(pid) - start for pid, start in before.items()) / 1e9 / seconds,
                 pages * os.sysconf("SC_PAGE_SIZE") / 1e6)
 
@@ -64,8 +65,8 @@ def start_nats(cluster: Cluster, hosts: list[Host]) -> Contender:
     """A server on each host, in a full mesh of TLS routes. Local clients use plain TCP."""
     key, certificate = cluster.folder / "nats.key", cluster.folder / "nats.pem"
     names = ",".join(f"IP:{host.ip}" for host in hosts)
-    subprocess.run(["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256",
-                    "-nodes", "-subj", "/CN=bench", "-addext", f"subjectAltName={names}",
+    subprocess.run(["openssl", "req", "-x509", "-newkey", "ed25519", "-nodes",
+                    "-subj", "/CN=bench", "-addext", f"subjectAltName={names}",
                     "-keyout", key, "-out", certificate], check=True, capture_output=True)
     daemons = []
     for number, host in enumerate(hosts):
@@ -92,8 +93,9 @@ def start_floor(cluster: Cluster, hosts: list[Host]) -> Contender:
     sockets = [cluster.folder / f"floor-{number}" for number in range(len(hosts))]
     daemons = []
     for number, (host, parent) in enumerate(zip(hosts, parents)):
-        daemons.append(host.spawn(BIN / "bench-relay", sockets[number],
-                                  "-" if parent is None else hosts[parent].ip, parents.count(number)))
+        source = "-" if parent is None else hosts[parent].ip
+        daemons.append(host.spawn(BIN / "bench-relay", sockets[number], source,
+                                  parents.count(number)))
         wait_for(sockets[number].exists, "bench-relay")
     return Contender("floor", hosts, [str(path) for path in sockets], daemons)
 

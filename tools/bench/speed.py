@@ -57,16 +57,15 @@ class Bench:
         return [name for _ in range(self.rounds) for name in names if name in self.only]
 
     def saturation(self) -> None:
-        rates: dict[str, Samples] = {}
-        costs: dict[str, Samples] = {}
+        rates, costs = blank_rows(*SIZES.values()), blank_rows(*SIZES.values())
         for size, label in SIZES.items():
-            rates[label], costs[label] = collections.defaultdict(list), collections.defaultdict(list)
             for name in self.turns(*NAMES):
                 with self.running(name) as (contender, _):
                     run = contender.carry(size, self.seconds)
                 rates[label][NAMES[name]].append(run["delivered"] / run["seconds"] / 1e3)
                 if contender.daemons:
-                    costs[label][NAMES[name]].append(run["daemon_cpu"] / run["delivered"] / size * 1e9)
+                    gigabytes = run["delivered"] * size / 1e9
+                    costs[label][NAMES[name]].append(run["daemon_cpu"] / gigabytes)
         for title, rows in (("Thousands of messages delivered a second", rates),
                             ("Daemon CPU-seconds per GB delivered", costs)):
             show(title, rows)
@@ -75,8 +74,7 @@ class Bench:
                                   for label, samples in rows.items()}
 
     def latency(self) -> None:
-        rows: dict[str, Samples] = {label: collections.defaultdict(list)
-                                    for label in ("median", "99th percentile")}
+        rows = blank_rows("median", "99th percentile")
         for name in self.turns(*NAMES):
             with self.running(name, 2) as (contender, _):
                 delays = contender.carry(VIDEO_BYTES, self.seconds, PACED_RATE)["latencies_us"]
@@ -124,6 +122,10 @@ class Bench:
         subprocess.run([sys.executable, "-B", ROOT / "tools/bench/datagrams.py"], check=True)
 
 
+def blank_rows(*labels: str) -> dict[str, Samples]:
+    return {label: collections.defaultdict(list) for label in labels}
+
+
 def figure(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
@@ -148,7 +150,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=NAMES, default=list(NAMES))
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--seconds", type=float, default=2, help="of each run")
-    parser.add_argument("--chart", type=pathlib.Path, help="draw the saturation figures to this SVG")
+    parser.add_argument("--chart", type=pathlib.Path, help="draw saturation to this SVG")
     options = parser.parse_args()
     if not can_make_networks():
         sys.exit("This benchmark makes network namespaces, which needs root.")

@@ -114,7 +114,7 @@ To end it all: {stop}""")
 
 
 def tour(cluster: Cluster, keep: bool) -> None:
-    say(f"Starting {len(CITIES)} agents, with limits from 1 to 4 and the round trips of real cities")
+    say(f"Starting {len(CITIES)} agents, with limits from 1 to 4 and the distances of real cities")
     add_cities(cluster)
     if keep:
         cluster[SOURCE].configure(http=f"127.0.0.1:{cluster.port + 1}")

@@ -44,7 +44,8 @@ class Host:
     def filter(self, *rules: str, hook: str = "input") -> None:
         """Replaces the nftables rules on that hook, such as "ip saddr 10.77.0.2 drop"."""
         chain = f"inet lab {hook}"
-        lines = ["add table inet lab", f"add chain {chain} {{ type filter hook {hook} priority 0; }}",
+        lines = ["add table inet lab",
+                 f"add chain {chain} {{ type filter hook {hook} priority 0; }}",
                  f"flush chain {chain}", *(f"add rule {chain} {rule}" for rule in rules)]
         self.run("nft", "-f", "-", input="\n".join(lines) + "\n")
 

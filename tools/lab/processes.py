@@ -5,7 +5,7 @@ import pathlib
 import signal
 import subprocess
 import time
-from typing import Any, Callable, Optional, Sequence, TypeVar, Union
+from typing import Any, Callable, Sequence, Union
 
 ROOT = pathlib.Path(__file__).resolve().parents[2]
 BIN = pathlib.Path(os.environ.get("COPPICE_BUILD", ROOT / "build")).resolve() / "bin"
@@ -13,11 +13,10 @@ PATIENCE = float(os.environ.get("COPPICE_PATIENCE", 60))  # seconds, for anythin
 PR_SET_PDEATHSIG = 1
 LIBC = ctypes.CDLL(None)
 
-T = TypeVar("T")
 Word = Union[str, int, float, pathlib.Path]
 
 
-def wait_for(condition: Callable[[], Optional[T]], what: str = "", seconds: float = PATIENCE) -> T:
+def wait_for(condition: Callable[[], object], what: str = "", seconds: float = PATIENCE) -> Any:
     """Returns the condition's first true value."""
     deadline, pause = time.monotonic() + seconds, 0.005
     while not (value := condition()):
