@@ -155,7 +155,6 @@ int daemon_run(const char *config_path, bool verbose)
     env->log.most_detail = verbose ? LEVEL_DEBUG : LEVEL_INFO;
     env->log.now_us = &env->timers.now_us;
     journal_attach(&env->log);
-    heap_init(&daemon.heap);
 
     env->config = config_load(config_path, &error);
     int code = !env->config             ? EXIT_BAD_CONFIG
@@ -165,6 +164,7 @@ int daemon_run(const char *config_path, bool verbose)
         log_write(&env->log, LEVEL_INFO, "coppiced " COPPICE_VERSION " is %s, listening on %s",
                   env->config->name, address_format(&env->config->listen).text);
         notify_ready();
+        heap_init(&daemon.heap);
         while (daemon.agent.core->stage != CORE_STOPPED && !daemon.stop_now) {
             loop_turn(&daemon.loop);
             heap_tend(&daemon.heap);

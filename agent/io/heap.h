@@ -10,6 +10,7 @@ struct heap {
     size_t most_used_bytes;   /* since memory was last given back */
 };
 
+/* After the start, whose large buffers are better off in mappings that stay untouched. */
 void heap_init(struct heap *heap);
 /* After each turn. It costs a comparison, unless the heap has grown. */
 void heap_tend(struct heap *heap);
