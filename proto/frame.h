@@ -53,6 +53,7 @@ enum frame_type {
     FRAME_PATH_FOUND = 67,
     FRAME_PATH_TALLY = 68,
     FRAME_PATH_DOUBT = 69,
+    FRAME_PATH_LOSS = 70,
 
     /* Files: 80 to 95. */
 

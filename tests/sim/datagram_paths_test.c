@@ -49,7 +49,7 @@ static void assert_flows_by(struct pair *pair, const char *way, double seconds)
     sim_run(pair->world, (int64_t)(seconds * SECOND_US));
     uint64_t carried = feed_metric(pair->from, way) - before;
     assert_in_range(carried, pair->feed->sent - sent - 1, pair->feed->sent - sent + 1);
-    assert_true(pair->ear->next + 10 >= pair->feed->sent);
+    assert_true(pair->ear->next + 100 * MILLISECOND_US / pair->feed->gap_us >= pair->feed->sent);
 }
 
 static void assert_every_loss_is_counted(struct pair *pair)
@@ -158,6 +158,64 @@ static void a_slow_link_drops_the_oldest(UNUSED void **state)
     story_end(pair.world);
 }
 
+/* A narrow place with a short queue, or one that loses a share at any rate. */
+struct narrows {
+    struct sim_world *world;
+    int64_t bytes_per_second, free_us;
+    double loss;
+    uint64_t offered, passed;
+};
+
+static bool squeeze(void *context, UNUSED struct sim_host *from, UNUSED struct sim_host *to,
+                    bool gossip, UNUSED const uint8_t *bytes, size_t size)
+{
+    struct narrows *narrows = context;
+    int64_t now_us = sim_now_us(narrows->world);
+    if (gossip)
+        return true;
+    narrows->offered++;
+    if (narrows->free_us > now_us + 50 * MILLISECOND_US ||
+        sim_chance(narrows->world, narrows->loss))
+        return false;
+    narrows->free_us =
+        MAX(narrows->free_us, now_us) + (int64_t)size * SECOND_US / narrows->bytes_per_second;
+    narrows->passed++;
+    return true;
+}
+
+static void a_flood_is_held_near_what_the_path_carries_until_that_widens(UNUSED void **state)
+{
+    struct pair pair = begin((struct sim_weather){0}, NOBODY);
+    struct narrows narrows = {.world = pair.world, .bytes_per_second = 1375 * 200};
+    pair.world->network.tap = (struct sim_tap){.packet = squeeze, .context = &narrows};
+    pair.feed->gap_us = MILLISECOND_US;
+    sim_run(pair.world, 3 * SECOND_US);
+    narrows.offered = narrows.passed = 0;
+    sim_run(pair.world, 20 * SECOND_US);
+    assert_in_range(narrows.passed, 0.75 * 200 * 20, UINT32_MAX);
+    assert_in_range(narrows.passed, 0.85 * narrows.offered, narrows.offered);
+    narrows.bytes_per_second *= 100;
+    sim_run(pair.world, 10 * SECOND_US);
+    assert_flows_by(&pair, BY_UDP, 1);
+    assert_every_loss_is_counted(&pair);
+    story_end(pair.world);
+}
+
+static void loss_that_is_not_overload_is_hardly_made_worse(UNUSED void **state)
+{
+    for (int percent = 20; percent <= 50; percent += 15) {
+        struct pair pair = begin((struct sim_weather){0}, NOBODY);
+        struct narrows narrows = {
+            .world = pair.world, .bytes_per_second = INT32_MAX, .loss = percent / 100.0};
+        pair.world->network.tap = (struct sim_tap){.packet = squeeze, .context = &narrows};
+        pair.feed->gap_us = 2 * MILLISECOND_US;
+        sim_run(pair.world, 30 * SECOND_US);
+        assert_in_range(feed_metric(pair.from, DROPPED), 0,
+                        percent < 30 ? 0 : pair.feed->sent / 10);
+        story_end(pair.world);
+    }
+}
+
 struct wiretap {
     size_t packets, frames;
     struct buffer last;
@@ -180,7 +238,7 @@ static void watch_frame(void *context, UNUSED struct sim_host *from, UNUSED stru
                         struct chunk *frame)
 {
     struct wiretap *tap = context;
-    tap->frames += frame_type(frame) >= FRAME_DATAGRAMS && frame_type(frame) <= FRAME_PATH_DOUBT;
+    tap->frames += frame_type(frame) >= FRAME_DATAGRAMS && frame_type(frame) <= FRAME_PATH_LOSS;
 }
 
 static void replays_are_refused_and_idleness_is_silent(UNUSED void **state)
@@ -212,6 +270,8 @@ int main(void)
         cmocka_unit_test(udp_crosses_nat_for_longer_than_it_remembers),
         cmocka_unit_test(losses_are_counted_exactly_and_reordering_is_not_among_them),
         cmocka_unit_test(a_slow_link_drops_the_oldest),
+        cmocka_unit_test(a_flood_is_held_near_what_the_path_carries_until_that_widens),
+        cmocka_unit_test(loss_that_is_not_overload_is_hardly_made_worse),
         cmocka_unit_test(replays_are_refused_and_idleness_is_silent),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

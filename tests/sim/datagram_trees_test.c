@@ -147,6 +147,13 @@ static void a_listener_joins_within_a_second_and_its_traffic_ends_with_it(UNUSED
     uint64_t received = feed_metric(host, "s_received_total");
     sim_run(world, 3 * SECOND_US);
     assert_int_equal(feed_metric(host, "s_received_total"), received);
+
+    for (int again = 0; again < 2; again++) {
+        ear = ear_open(host);
+        assert_within(world, 0.25, ear->heard > 0);
+        ear_close(ear, host);
+        sim_run(world, SECOND_US);
+    }
     story_end(world);
 }
 

@@ -64,7 +64,7 @@ def test_iperf_loses_nothing(hosts, cluster):
     servers = []
     for address, options in [(V4, ["-p", 5004]), (V6, ["-p", 5006, "-V"])]:
         common = ["iperf", "-u", "-l", 1316, *options]
-        servers.append(sink.background([*hosts[1].prefix, *common, "-s", "-B", address, "-w", "4M"]))
+        servers.append(sink.background([*hosts[1].prefix, *common, "-s", "-B", address]))
         wait_for_listener(sink, address)
         source.background([*hosts[0].prefix, *common, "-c", address, "-b", "1M", "-n", 70 * 1316])
     for server in servers:
@@ -164,7 +164,8 @@ def test_applications_may_choose_the_interface_by_an_address_that_changes(hosts,
         sender.socket.bind((address, 0))
         sender.reach(receiver)
     send_from(hosts[0].ip)
-    hosts[0].ip_batch("address add 10.77.0.99/16 dev eth0", f"address del {hosts[0].ip}/24 dev eth0")
+    hosts[0].ip_batch("address add 10.77.0.99/16 dev eth0",
+                      f"address del {hosts[0].ip}/24 dev eth0")
     send_from("10.77.0.99")
     assert receiver.sources == {hosts[0].ip, "10.77.0.99"}
     assert f"{hosts[0].ip}/" not in hosts[0].run("ip", "address")

@@ -26,6 +26,7 @@ GROUP, PORT = "239.1.2.3", 5000
 MOST_DELAY_MS = 250
 FIRST_RATE = 2000
 HALVINGS = 3
+RECOVERY_SECONDS = 0.5  # after an overload
 LOAD = BIN / "bench-udp_load"
 PARENTS = [0, 0, 0, 1, 1, 2, 2, 3]  # of each host; the first is the source
 QUEUE_PACKETS, BUFFER_BYTES = 4096, 4 << 20  # as Coppice sets them
@@ -89,8 +90,8 @@ def configure_tinc(folder: pathlib.Path, index: int, host: Host) -> None:
     subprocess.run(["tincd", "-c", home, "-K2048"], stdin=subprocess.DEVNULL, capture_output=True,
                    check=True)
     host.ip_batch("tuntap add tinc0 mode tap", f"address add 10.78.0.{index + 1}/24 dev tinc0",
-                  f"link set tinc0 txqueuelen {QUEUE_PACKETS} up", "route add 239.0.0.0/8 dev tinc0")
-    # Lets its sockets have the buffers that it asks for.
+                  f"link set tinc0 txqueuelen {QUEUE_PACKETS} up",
+                  "route add 239.0.0.0/8 dev tinc0")
     for limit in ("rmem_max", "wmem_max"):
         if int(host.run("cat", f"/proc/sys/net/core/{limit}")) < BUFFER_BYTES and index == 0:
             print(f"note: net.core.{limit} caps tinc's buffers below {BUFFER_BYTES}")
@@ -165,6 +166,7 @@ class Bench:
                   file=sys.stderr, flush=True)
             if trial.holds:
                 return trial
+            time.sleep(RECOVERY_SECONDS)
             if trial.lost > 0.05 * rate * seconds * RECEIVERS:
                 break
         return None
@@ -210,7 +212,7 @@ def main() -> int:
         with bench_for(name) as bench:
             results[name] = (bench.trial(options.rate, options.seconds) if options.rate
                              else bench.highest(options.seconds))
-    print("| Carrier | Sent/s | Delivered/s | Lost | Longest delay | Daemon CPU-s per GB | ÷ tinc |")
+    print("| Carrier | Sent/s | Delivered/s | Lost | Most delay | Daemon CPU-s/GB | Rate ÷ tinc |")
     print("| --- | --- | --- | --- | --- | --- | --- |")
     for name, trial in results.items():
         ratio = f"{trial.rate / results['tinc'].rate:.1f}" if "tinc" in results else ""

@@ -31,14 +31,24 @@ struct channel {
     struct timer settle;
 };
 
-static void settle(void *context)
+static void answer_tally(struct channel *channel, const struct tally *sent)
 {
-    struct channel *channel = context;
-    if (!ledger_saw_largest(&channel->ledger, &channel->settling)) {
+    Wire__PathLoss loss = WIRE__PATH_LOSS__INIT;
+    loss.sent_bytes = sent->bytes;
+    loss.arrived_bytes = ledger_arrived_bytes(&channel->ledger, sent->round);
+    if (!ledger_saw_largest(&channel->ledger, sent)) {
         struct chunk *doubt = frame_new(FRAME_PATH_DOUBT, 0);
         link_send(channel->link, LANE_CONTROL, doubt);
         chunk_release(doubt);
+    } else if (throttle_is_loss(loss.sent_bytes, loss.arrived_bytes)) {
+        link_send_message(channel->link, FRAME_PATH_LOSS, &loss.base);
     }
+}
+
+static void settle(void *context)
+{
+    struct channel *channel = context;
+    answer_tally(channel, &channel->settling);
     channel->channels->counters->dropped[DROP_IN_TRANSIT] +=
         ledger_settle(&channel->ledger, &channel->settling);
     if (channel->latest.round != channel->settling.round) {
@@ -165,8 +175,8 @@ static bool handle_tally(void *context, struct link *link, const void *message)
 {
     const Wire__PathTally *tally = message;
     struct channel *channel = channel_of(context, link);
-    channel->latest =
-        (struct tally){(uint16_t)tally->round, tally->datagrams, tally->largest_bytes};
+    channel->latest = (struct tally){(uint16_t)tally->round, tally->datagrams, tally->largest_bytes,
+                                     tally->bytes};
     if (!timer_is_running(&channel->settle)) {
         channel->settling = channel->latest;
         timer_start(&channel->settle, STRAGGLER_US);
@@ -178,6 +188,13 @@ static bool handle_tally(void *context, struct link *link, const void *message)
 static bool handle_doubt(void *context, struct link *link, UNUSED struct chunk *frame)
 {
     outlet_doubted(&channel_of(context, link)->outlet);
+    return true;
+}
+
+static bool handle_loss(void *context, struct link *link, const void *message)
+{
+    const Wire__PathLoss *loss = message;
+    outlet_lost(&channel_of(context, link)->outlet, loss->sent_bytes, loss->arrived_bytes);
     return true;
 }
 
@@ -217,6 +234,8 @@ struct channels *channels_new(struct env *env, struct links *links,
     links_handle_message(links, FRAME_PATH_FOUND, &wire__path_found__descriptor, handle_found,
                          channels);
     links_handle_message(links, FRAME_PATH_TALLY, &wire__path_tally__descriptor, handle_tally,
+                         channels);
+    links_handle_message(links, FRAME_PATH_LOSS, &wire__path_loss__descriptor, handle_loss,
                          channels);
     return channels;
 }

@@ -1,13 +1,13 @@
 #include "agent/forward/datagrams/counters.h"
 
 static const char *const DROP_NAMES[DROP_COUNT] = {
-    [DROP_TOO_LARGE] = "too_large",         [DROP_NO_TREE] = "no_tree",
-    [DROP_HOLD_FULL] = "hold_full",         [DROP_NO_LISTENER] = "no_listener",
-    [DROP_LINK_DOWN] = "link_down",         [DROP_LINK_QUEUE_FULL] = "link_queue_full",
-    [DROP_SEND_REFUSED] = "send_refused",   [DROP_IN_TRANSIT] = "in_transit",
-    [DROP_UNKNOWN_EPOCH] = "unknown_epoch", [DROP_OFF_TREE] = "off_tree",
-    [DROP_HOP_LIMIT] = "hop_limit",         [DROP_DUPLICATE] = "duplicate",
-    [DROP_LISTENER_FULL] = "listener_full",
+    [DROP_TOO_LARGE] = "too_large",       [DROP_NO_TREE] = "no_tree",
+    [DROP_HOLD_FULL] = "hold_full",       [DROP_NO_LISTENER] = "no_listener",
+    [DROP_LINK_DOWN] = "link_down",       [DROP_LINK_QUEUE_FULL] = "link_queue_full",
+    [DROP_SEND_REFUSED] = "send_refused", [DROP_CONGESTED] = "congested",
+    [DROP_IN_TRANSIT] = "in_transit",     [DROP_UNKNOWN_EPOCH] = "unknown_epoch",
+    [DROP_OFF_TREE] = "off_tree",         [DROP_HOP_LIMIT] = "hop_limit",
+    [DROP_DUPLICATE] = "duplicate",       [DROP_LISTENER_FULL] = "listener_full",
 };
 
 static const char *const REFUSAL_NAMES[REFUSAL_COUNT] = {

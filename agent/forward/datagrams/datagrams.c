@@ -147,7 +147,7 @@ struct datagram_listener *datagram_listener_open(struct datagrams *datagrams, co
     struct datagram_listener *listener = memory_new(1, sizeof *listener);
     *listener = (struct datagram_listener){datagrams, datagram_group_get(&datagrams->groups, group),
                                            handler, context};
-    ARRAY_PUSH(listener->group->listeners, listener);
+    datagram_group_add_listener(listener->group, listener);
     return listener;
 }
 

@@ -255,6 +255,17 @@ void datagram_group_take(struct route *route, const struct boot_id *neighbour,
     order_pass(flow->order, datagram);
 }
 
+void datagram_group_add_listener(struct datagram_group *group, struct datagram_listener *listener)
+{
+    /* What passed this host by while nobody listened is no gap to wait for. */
+    for (size_t i = 0; group->listeners.count == 0 && i < group->routes.count; i++) {
+        struct flow *flow;
+        MAP_EACH (flow, &group->routes.items[i]->flows)
+            order_restart(flow->order);
+    }
+    ARRAY_PUSH(group->listeners, listener);
+}
+
 /* Its life. */
 
 static void review(void *context)

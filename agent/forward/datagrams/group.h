@@ -51,6 +51,7 @@ void datagram_group_free(struct datagram_group *group);
 void datagram_group_review_soon(struct datagram_group *group);
 /* With NULL, this host has left the tree. */
 void datagram_group_set_table(struct datagram_group *group, const struct table *table);
+void datagram_group_add_listener(struct datagram_group *group, struct datagram_listener *listener);
 void datagram_group_publish(struct datagram_group *group, const uint8_t *bytes, size_t size,
                             bool is_senders_first);
 void datagram_group_take(struct route *route, const struct boot_id *neighbour,

@@ -8,6 +8,7 @@ void ledger_add_packet(struct ledger *ledger, uint16_t round, size_t size, size_
     if (arrived->round != round)
         *arrived = (struct tally){.round = round};
     arrived->datagrams += datagrams;
+    arrived->bytes += size;
     arrived->largest_bytes = MAX(arrived->largest_bytes, size);
     ledger->received += datagrams;
 }
@@ -25,6 +26,12 @@ bool ledger_saw_largest(const struct ledger *ledger, const struct tally *sent)
             return true;
     }
     return false;
+}
+
+uint64_t ledger_arrived_bytes(const struct ledger *ledger, uint16_t round)
+{
+    const struct tally *arrived = &ledger->arrived[round % LEDGER_ROUNDS];
+    return arrived->round == round ? arrived->bytes : 0;
 }
 
 uint64_t ledger_settle(struct ledger *ledger, const struct tally *sent)

@@ -15,6 +15,7 @@ struct tally {
     uint16_t round;
     uint64_t datagrams;   /* in this round and all before */
     size_t largest_bytes; /* of this round's packets */
+    uint64_t bytes;       /* of all of them */
 };
 
 struct ledger {
@@ -25,5 +26,7 @@ struct ledger {
 void ledger_add_packet(struct ledger *ledger, uint16_t round, size_t size, size_t datagrams);
 /* Whether a packet as large as the round's largest has arrived. Ask before settling. */
 bool ledger_saw_largest(const struct ledger *ledger, const struct tally *sent);
+/* Of that round. Ask before settling. */
+uint64_t ledger_arrived_bytes(const struct ledger *ledger, uint16_t round);
 /* For when the round's packets have had time to arrive. Returns how many more are now lost. */
 uint64_t ledger_settle(struct ledger *ledger, const struct tally *sent);

@@ -85,6 +85,12 @@ void order_pass(struct order *order, const struct datagram *datagram)
     }
 }
 
+void order_restart(struct order *order)
+{
+    release_early(order, true);
+    order->next = 0;
+}
+
 struct order *order_new(const struct order_outlet *outlet, const struct tree_node *origin)
 {
     struct order *order = memory_new(1, sizeof *order);

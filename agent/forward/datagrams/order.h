@@ -22,4 +22,6 @@ struct order *order_new(const struct order_outlet *outlet, const struct tree_nod
 struct order *order_retain(struct order *order);
 /* The last release delivers what waits. */
 void order_release(struct order *order);
+/* Waits for nothing that was sent before now. */
+void order_restart(struct order *order);
 void order_pass(struct order *order, const struct datagram *datagram);

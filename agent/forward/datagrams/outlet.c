@@ -98,7 +98,8 @@ static void send_tally(struct outlet *outlet)
     message.round = packer->round++;
     message.datagrams = packer->sent;
     message.largest_bytes = packer->largest_bytes;
-    packer->largest_bytes = 0;
+    message.bytes = packer->round_bytes;
+    packer->largest_bytes = packer->round_bytes = 0;
     link_send_message(outlet->link, FRAME_PATH_TALLY, &message.base);
 }
 
@@ -154,10 +155,13 @@ void outlet_send(struct outlet *outlet, const struct datagram *datagram)
     outlet->by_udp = by_udp;
     struct datagram marked = *datagram;
     marked.rerouted |= now_us < outlet->rerouted_until_us;
-    if (by_udp)
+    size_t size = RECORD_HEADER_BYTES + DATAGRAM_HEADER_BYTES + datagram->size;
+    if (!by_udp)
+        queue_for_link(outlet, &marked);
+    else if (throttle_admits(&outlet->throttle, now_us, size))
         packer_add(&outlet->packer, &marked, outlet->path.packet_bytes);
     else
-        queue_for_link(outlet, &marked);
+        outlet->counters->dropped[DROP_CONGESTED]++;
     timer_within(&outlet->flush, 0);
     timer_within(&outlet->round, ROUND_US);
 }
@@ -196,6 +200,11 @@ void outlet_doubted(struct outlet *outlet)
     path_doubt(&outlet->path, env_now_us(outlet->env), link_peer(outlet->link)->rtt_us);
     search_if_due(outlet);
     timer_within(&outlet->round, ROUND_US);
+}
+
+void outlet_lost(struct outlet *outlet, uint64_t sent_bytes, uint64_t arrived_bytes)
+{
+    throttle_hear(&outlet->throttle, env_now_us(outlet->env), sent_bytes, arrived_bytes);
 }
 
 void outlet_heard_from(struct outlet *outlet, const struct address *from)

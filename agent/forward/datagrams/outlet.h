@@ -5,17 +5,18 @@
 #include "agent/forward/datagrams/packer.h"
 #include "agent/forward/datagrams/path.h"
 #include "agent/forward/datagrams/queue.h"
+#include "agent/forward/datagrams/throttle.h"
 #include "agent/link/links.h"
 
 /* How long datagrams are marked as rerouted after their way has changed. */
 #define REROUTED_US SECOND_US
-#define ROUND_US (250 * MILLISECOND_US)
 
 struct outlet {
     struct env *env;
     struct link *link;
     struct datagram_counters *counters;
     struct path path;
+    struct throttle throttle;
     struct packer packer;
     struct datagram_queue for_link;
     struct timer flush, round;
@@ -36,6 +37,7 @@ void outlet_flush(struct outlet *outlet);
 bool outlet_hailed(struct outlet *outlet, uint32_t port, bool is_answer);
 bool outlet_probe_arrived(struct outlet *outlet, uint32_t search, size_t packet_bytes);
 void outlet_doubted(struct outlet *outlet);
+void outlet_lost(struct outlet *outlet, uint64_t sent_bytes, uint64_t arrived_bytes);
 void outlet_heard_from(struct outlet *outlet, const struct address *from);
 /* The neighbour is sending: keeps any NAT in front of this host open for it. */
 void outlet_keep_open(struct outlet *outlet);

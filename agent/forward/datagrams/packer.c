@@ -64,6 +64,7 @@ void packer_flush(struct packer *packer)
             packer->counters->dropped[DROP_SEND_REFUSED] += packer->endings[i];
         }
     }
+    packer->round_bytes += size;
     packer->largest_bytes = MAX(packer->largest_bytes, packer->packet_size);
     packer->sealed = 0;
 }

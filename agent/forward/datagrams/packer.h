@@ -24,6 +24,7 @@ struct packer {
 
     uint16_t round;
     size_t largest_bytes; /* of this round's packets */
+    size_t round_bytes;   /* of all of them */
     uint64_t sent;        /* datagrams whose last byte the network stack took */
     uint32_t split_serial;
 

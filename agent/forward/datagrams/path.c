@@ -9,10 +9,11 @@ enum {
     MOST_BACKOFF_STEPS = 8
 };
 
-/* Jumbo frames, the same through a cloud's gateway, Ethernet, PPPoE, Google Cloud, VXLAN,
- * WireGuard, two kinds of IPsec, and the least that IPv6 allows. */
-static const uint16_t USUAL_MTUS[MOST_PATH_PROBES] = {9000, 8500, 1500, 1492, 1460,
-                                                      1450, 1420, 1400, 1350, 1280};
+/* The least that IPv6 allows, two kinds of IPsec, WireGuard, VXLAN, Google Cloud, PPPoE, Ethernet,
+ * and jumbo frames through a cloud's gateway or not. The largest go last, as they may fill a queue.
+ */
+static const uint16_t USUAL_MTUS[MOST_PATH_PROBES] = {1280, 1350, 1400, 1420, 1450,
+                                                      1460, 1492, 1500, 8500, 9000};
 
 const struct address *path_address(const struct path *path)
 {
@@ -71,8 +72,8 @@ bool path_begin_search(struct path *path, int64_t now_us, int64_t rtt_us,
 
 bool path_confirm(struct path *path, uint32_t search, size_t packet_bytes)
 {
-    if (packet_bytes > USUAL_MTUS[0] ||
-        packet_bytes + IPV6_UDP_HEADER_BYTES < USUAL_MTUS[MOST_PATH_PROBES - 1])
+    if (packet_bytes > USUAL_MTUS[MOST_PATH_PROBES - 1] ||
+        packet_bytes + IPV6_UDP_HEADER_BYTES < USUAL_MTUS[0])
         return false;
     bool to_learned = search & 1;
     if (search < path->first_search || search > path->search ||

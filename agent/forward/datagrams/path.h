@@ -32,7 +32,7 @@ struct path {
 
 struct path_search {
     uint32_t number;
-    size_t sizes[MOST_PATH_PROBES], count; /* the largest first */
+    size_t sizes[MOST_PATH_PROBES], count;
 };
 
 /* NULL if none is known. */
