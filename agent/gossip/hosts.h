@@ -55,9 +55,10 @@ enum host_change_kind {
     CHANGE_LINK_CONFIRMED = 1 << 11,
     CHANGE_LINK_DROPPED = 1 << 12, /* no longer measured; never one that is open for a tree */
     CHANGE_GROUPS = 1 << 13,
-    CHANGE_ELECTION = 1 << 14, /* priority or term */
-    CHANGE_OTHER = 1 << 15,    /* addresses or keys */
-    CHANGE_KNOWN = 1 << 16,    /* of this host itself, once: hosts_are_known() became true */
+    CHANGE_ELECTION = 1 << 14,    /* priority or term */
+    CHANGE_OTHER = 1 << 15,       /* addresses or keys */
+    CHANGE_KNOWN = 1 << 16,       /* of this host itself, once: hosts_are_known() became true */
+    CHANGE_LINK_FAILED = 1 << 17, /* broken, but never listed as working, so no tree is hurt */
 };
 
 struct host_change {

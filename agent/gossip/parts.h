@@ -29,3 +29,8 @@ static inline const struct record *gossip_running(const struct gossip *gossip, u
     const struct member *member = view_find(gossip->view, tag);
     return member_runs(member) ? member->host.record : NULL;
 }
+
+/* Fills in up to `most` of the links that are up, at random, and returns how many. `except` may be
+ * NULL. */
+size_t gossip_pick_links(struct gossip *gossip, const struct link *except, struct link **links,
+                         size_t most);

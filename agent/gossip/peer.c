@@ -22,6 +22,7 @@ enum {
     PINGS_PER_ADDRESS = 2,
     REFERRAL_PERIOD = 8,
     PROOF_ROUND_TRIPS = 6,
+    MOST_DOUBT_DOUBLINGS = 4,
     /* A link that keeps opening and failing, as where large packets vanish, is dear by the third
      * time. */
     LOSSES_PER_FAILURE = 12,
@@ -49,7 +50,8 @@ static void doubt(struct peer *peer)
     int64_t now_us = env_now_us(peer->gossip->env);
     if (now_us < peer->next_doubt_us || links_find(peer->gossip->links, &peer->boot))
         return;
-    peer->next_doubt_us = now_us + DOUBT_INTERVAL_US;
+    peer->next_doubt_us = now_us + (DOUBT_INTERVAL_US << peer->doubts);
+    peer->doubts = MIN(peer->doubts + 1, MOST_DOUBT_DOUBLINGS);
     detector_doubt(peer->gossip->detector, peer->tag);
 }
 
@@ -194,7 +196,7 @@ void peer_hear_ack(struct peer *peer, const struct answer *answer)
         gauge_count_losses(gauge, 0);
     gauge_add(gauge, answer->rtt_us, answer->busy);
     if (gauge_cost(gauge) != old_cost || gauge->rtt_us != old_rtt_us)
-        peers_review(gossip->peers, !old_cost && peer->asked_until_us);
+        peers_review(gossip->peers, !old_cost && peer->wished);
 
     struct link *link = links_find(gossip->links, &peer->boot);
     int64_t interval_us = peers_probe_interval_us(gossip->peers);
@@ -221,6 +223,14 @@ void peer_hear_packet(struct peer *peer, const struct address *from)
     }
 }
 
+static bool is_thought_to_work(const struct peer *peer)
+{
+    const struct record *record = gossip_running(peer->gossip, peer->tag);
+    struct pair_cost cost;
+    return record &&
+           record_pair_cost(hosts_self(peer->gossip)->record, record, &cost) == PAIR_WORKS;
+}
+
 void peer_link_up(struct peer *peer, struct link *link)
 {
     bool was_broken = peer->broken;
@@ -231,7 +241,7 @@ void peer_link_up(struct peer *peer, struct link *link)
     peer->next_doubt_us = 0;
     update_want(peer);
     if (was_broken)
-        peers_review(peer->gossip->peers, true);
+        peers_review(peer->gossip->peers, peer->gauge.rtt_us && !is_thought_to_work(peer));
     if (peer->udp_blocked)
         timer_within(&peer->next_probe, 0);
 }
@@ -253,5 +263,5 @@ void peer_break(struct peer *peer)
     peer->broken = true;
     peer->verifying = false;
     update_want(peer);
-    peers_review(peer->gossip->peers, peer->gauge.rtt_us || peer->asked_until_us);
+    peers_review(peer->gossip->peers, peer->wished || is_thought_to_work(peer));
 }

@@ -21,6 +21,7 @@ struct peer {
     /* Why it is measured; peers.c decides. */
     bool chosen, near;
     int64_t asked_until_us;
+    bool wished;  /* by the coordinator, who waits for the result */
     bool in_mesh; /* its link is kept open for gossip */
 
     bool broken;      /* the link failed or could not be dialled, and has not come up since */
@@ -31,6 +32,7 @@ struct peer {
     struct address udp_address, dial_address; /* the last that worked, or ADDRESS_NONE */
     bool awaited;                             /* a UDP ping is out */
     unsigned unanswered;                      /* UDP pings in a row before that one */
+    unsigned doubts;                          /* inquiries that it has caused */
     uint32_t view_difference;
     int64_t view_difference_since_us, next_doubt_us;
     struct timer next_probe, proof_due;

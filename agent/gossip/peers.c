@@ -248,11 +248,19 @@ void peers_hear_packet(struct peers *peers, uint64_t tag, const struct address *
         peer_hear_packet(peer, from);
 }
 
-void peers_ask(struct peers *peers, uint64_t tag)
+static struct peer *adopt_for_a_while(struct peers *peers, uint64_t tag)
 {
     struct peer *peer = adopt(peers, tag);
     if (peer)
         peer->asked_until_us = env_now_us(peers->gossip->env) + ASKED_US;
+    return peer;
+}
+
+void peers_ask(struct peers *peers, uint64_t tag)
+{
+    struct peer *peer = adopt_for_a_while(peers, tag);
+    if (peer)
+        peer->wished = true;
 }
 
 static bool are_all_broken(const struct peers *peers)
@@ -267,7 +275,7 @@ void peers_link_up(struct peers *peers, struct link *link)
 {
     uint64_t tag = boot_tag(&link_peer(link)->boot);
     if (are_all_broken(peers))
-        peers_ask(peers, tag); /* it may be the only one that this host can talk to */
+        adopt_for_a_while(peers, tag); /* it may be the only one that this host can talk to */
     struct peer *peer = peers_find(peers, tag);
     if (peer)
         peer_link_up(peer, link);
@@ -281,7 +289,7 @@ static struct peer *find_failed(struct peers *peers, uint64_t tag)
     const struct record *record = gossip_running(peers->gossip, tag);
     const struct record_link *theirs = record ? record_find_link(record, peers->gossip->tag) : NULL;
     if (theirs && !theirs->broken && !peers_find(peers, tag))
-        peers_ask(peers, tag);
+        adopt_for_a_while(peers, tag);
     return peers_find(peers, tag);
 }
 
@@ -309,7 +317,7 @@ static void check_complaint(struct peers *peers, const struct host_change *chang
     if (!complaint || !complaint->broken)
         return;
     if (!peers_find(peers, record->tag))
-        peers_ask(peers, record->tag);
+        adopt_for_a_while(peers, record->tag);
     struct peer *peer = peers_find(peers, record->tag);
     if (peer)
         peer_verify(peer);
@@ -328,7 +336,7 @@ void peers_hear_change(struct peers *peers, const struct host_change *change)
         choose_soon(peers);
     if (arrived && change->before && listed(peers, record->tag))
         adopt(peers, record->tag); /* back from the dead: what the record says must stay true */
-    if (arrived || change->kinds & CHANGE_LINK_BROKEN)
+    if (arrived || change->kinds & (CHANGE_LINK_BROKEN | CHANGE_LINK_FAILED))
         check_complaint(peers, change);
     for (size_t i = 0; (arrived || change->kinds & CHANGE_OTHER) && i < record->wish_count; i++) {
         if (record->wishes[i].from == peers->gossip->tag)

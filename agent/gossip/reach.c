@@ -74,14 +74,6 @@ static void send_call_back(struct link *link, const struct address *address, con
     link_send_message(link, FRAME_CALL_BACK, &message.base);
 }
 
-static struct link *any_link(struct gossip *gossip)
-{
-    struct link *chosen = NULL, *link;
-    for (size_t cursor = 0, seen = 0; (link = links_next(gossip->links, &cursor));)
-        chosen = random_below(&gossip->env->random, ++seen) == 0 ? link : chosen;
-    return chosen;
-}
-
 void reach_tick(struct reach *reach)
 {
     const struct record *self = hosts_self(reach->gossip)->record;
@@ -91,10 +83,11 @@ void reach_tick(struct reach *reach)
         if (result_for(reach, &self->addresses[i])->outcome == DIAL_REACHED ||
             now_us < reach->next_request_us)
             continue;
-        struct link *link = any_link(reach->gossip);
-        if (link)
+        struct link *link;
+        if (gossip_pick_links(reach->gossip, NULL, &link, 1)) {
             send_call_back(link, &self->addresses[i], NULL);
-        asked |= link != NULL;
+            asked = true;
+        }
     }
     if (asked) {
         reach->interval_us = MIN(2 * reach->interval_us, MOST_REQUEST_INTERVAL_US);

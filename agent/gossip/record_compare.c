@@ -39,6 +39,8 @@ static unsigned compare_link(const struct record_link *before, const struct reco
 {
     if (!after)
         return before->broken ? 0 : CHANGE_LINK_DROPPED;
+    if (!before && after->broken)
+        return CHANGE_LINK_FAILED;
     if (!before || before->broken != after->broken)
         return after->broken ? CHANGE_LINK_BROKEN : CHANGE_LINK_CONFIRMED;
     bool same = before->cost == after->cost && before->delay_us == after->delay_us;
@@ -54,7 +56,7 @@ static unsigned compare_links(const struct record *before, const struct record *
         const struct record_link *new = j < after->link_count ? &after->links[j] : NULL;
         if (old && new && old->peer < new->peer)
             new = NULL;
-        else if (old && new && new->peer < old->peer)
+        else if (old && new &&new->peer < old->peer)
             old = NULL;
         i += old != NULL;
         j += new != NULL;

@@ -12,14 +12,17 @@
 #include "proto/gossip.pb-c.h"
 
 #define PUSH_INTERVAL_US (20 * MILLISECOND_US)
-#define BATCH_US (5 * MILLISECOND_US)
 #define BATCH_PER_HOST_US 50
+#define BATCH_PER_LINK_US (3 * MILLISECOND_US)
+#define MOST_BATCH_US (250 * MILLISECOND_US)
 
 enum {
     PUSH_BURST = 64,
+    MOST_PUSHES = 8, /* of one record */
     PULL_PATIENCE_S = 3,
     MOST_OWED_RECORDS = 4 * MOST_ROSTER_MEMBERS,
-    CHANGES_THAT_CAN_WAIT = CHANGE_MEASURED_COST | CHANGE_LINK_CONFIRMED | CHANGE_LINK_DROPPED,
+    CHANGES_THAT_CAN_WAIT =
+        CHANGE_MEASURED_COST | CHANGE_LINK_FAILED | CHANGE_LINK_CONFIRMED | CHANGE_LINK_DROPPED,
 };
 
 struct bulletin {
@@ -38,6 +41,7 @@ struct spread {
     struct gossip *gossip;
     struct bulletin waiting;
     struct timer batch;
+    int64_t batch_links; /* on how many the last one went out */
     struct allowance pushes;
     size_t compare_cursor;
     bool record_is_out; /* some peer may have this host's record */
@@ -87,13 +91,21 @@ static struct chunk *bulletin_frame(struct bulletin *bulletin, bool answers_summ
 }
 
 /* A link that is far behind is passed over: the next comparison makes up for it. */
-static void flood(const struct spread *spread, struct chunk *frame, const struct link *source)
+static void offer(struct link *link, struct chunk *frame)
 {
-    struct link *link;
-    for (size_t cursor = 0; (link = links_next(spread->gossip->links, &cursor));) {
-        if (link != source && link_backlog_bytes(link, LANE_CONTROL) < 2 * MOST_FRAME_BODY_BYTES)
-            link_send(link, LANE_CONTROL, frame);
-    }
+    if (link_backlog_bytes(link, LANE_CONTROL) < 2 * MOST_FRAME_BODY_BYTES)
+        link_send(link, LANE_CONTROL, frame);
+}
+
+/* Returns whether that was every link. Without UDP a host has dozens, and so have its peers. */
+static bool push(const struct spread *spread, const struct record *record,
+                 const struct link *source)
+{
+    struct link *links[MOST_PUSHES];
+    size_t count = gossip_pick_links(spread->gossip, source, links, MOST_PUSHES);
+    for (size_t i = 0; i < count; i++)
+        offer(links[i], record->packed);
+    return count < MOST_PUSHES;
 }
 
 static void send_batch(void *context)
@@ -101,7 +113,12 @@ static void send_batch(void *context)
     struct spread *spread = context;
     struct chunk *frame = bulletin_frame(&spread->waiting, false);
     timer_stop(&spread->batch);
-    flood(spread, frame, NULL);
+    spread->batch_links = 0;
+    struct link *link;
+    for (size_t cursor = 0; (link = links_next(spread->gossip->links, &cursor));) {
+        offer(link, frame);
+        spread->batch_links++;
+    }
     chunk_release(frame);
 }
 
@@ -139,15 +156,15 @@ void spread_record(struct spread *spread, struct member *member, const struct re
         log_conflict(gossip, record);
     if (!source && !spread->record_is_out)
         return;
-    if (kinds & ~(unsigned)CHANGES_THAT_CAN_WAIT &&
-        (!source ||
-         allowance_take(&spread->pushes, env_now_us(gossip->env), PUSH_BURST, PUSH_INTERVAL_US))) {
-        flood(spread, record->packed, source);
+    bool urgent = kinds & ~(unsigned)CHANGES_THAT_CAN_WAIT &&
+                  (!source || allowance_take(&spread->pushes, env_now_us(gossip->env), PUSH_BURST,
+                                             PUSH_INTERVAL_US));
+    if (urgent && push(spread, record, source))
         return;
-    }
     bulletin_add_record(&spread->waiting, member);
-    send_batch_within(spread,
-                      BATCH_US + BATCH_PER_HOST_US * (int64_t)view_member_count(gossip->view));
+    int64_t batch_us = BATCH_PER_HOST_US * (int64_t)view_member_count(gossip->view) +
+                       BATCH_PER_LINK_US * spread->batch_links;
+    send_batch_within(spread, MIN(batch_us, MOST_BATCH_US));
 }
 
 void spread_verdict(struct spread *spread, const struct member *member)
@@ -172,8 +189,8 @@ static void take_record(struct spread *spread, const struct record *record, stru
     if (!view_is_full_for(gossip->view, record->name))
         member = view_hear_of(gossip->view, record->tag);
     if (!member) {
-        log_write(&gossip->env->log, LEVEL_ERROR, "%s is turned away: a cluster has at most %d hosts",
-                  record->name, MOST_HOSTS);
+        log_write(&gossip->env->log, LEVEL_ERROR,
+                  "%s is turned away: a cluster has at most %d hosts", record->name, MOST_HOSTS);
         return;
     }
     bool first = !member->host.record;

@@ -21,20 +21,14 @@ struct witness {
     struct timer next_end;
 };
 
-static void ask_neighbours(struct gossip *gossip, Wire__Probe *request)
+static void ask_neighbours(struct gossip *gossip, const struct record *subject,
+                           Wire__Probe *request)
 {
-    struct link *chosen[NEIGHBOURS_ASKED], *link;
-    size_t seen = 0;
-    for (size_t cursor = 0; (link = links_next(gossip->links, &cursor));) {
-        if (boot_tag(&link_peer(link)->boot) == request->subject)
-            continue;
-        size_t place = seen < NEIGHBOURS_ASKED ? seen : random_below(&gossip->env->random, seen + 1);
-        if (place < NEIGHBOURS_ASKED)
-            chosen[place] = link;
-        seen++;
-    }
-    for (size_t i = 0; i < MIN(seen, NEIGHBOURS_ASKED); i++)
-        prober_send(gossip->prober, &(struct route){.link = chosen[i]}, request);
+    struct link *links[NEIGHBOURS_ASKED];
+    size_t count = gossip_pick_links(gossip, links_find(gossip->links, &subject->boot), links,
+                                     COUNT_OF(links));
+    for (size_t i = 0; i < count; i++)
+        prober_send(gossip->prober, &(struct route){.link = links[i]}, request);
 }
 
 /* Behind a firewall or NAT, these may be the only ones who can reach it. */
@@ -62,7 +56,7 @@ void witness_ask(struct witness *witness, const struct record *subject, int64_t 
     request.sent_us = (uint64_t)env_now_us(witness->gossip->env);
     request.subject = subject->tag;
     request.wait_us = (uint32_t)wait_us;
-    ask_neighbours(witness->gossip, &request);
+    ask_neighbours(witness->gossip, subject, &request);
     ask_acquaintances(witness->gossip, subject, &request);
 }
 
