@@ -180,6 +180,9 @@ static void review_reading(struct reading *reading)
     reading->lost_until = 0;
     if (reading->next > stream->head)
         return;
+    /* Until its subscription is confirmed the host collects nothing, so it cannot vouch for it. */
+    if (reading->subscriber->stalled && !reading->subscriber->confirmed)
+        acks_note_gap(stream, reading->next, stream->head);
     uint64_t last = store_hole_end(&stream->store, reading->next, stream->head);
     if (last < reading->next)
         return;

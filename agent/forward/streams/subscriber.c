@@ -35,12 +35,14 @@ static void check_patience(void *context)
         return;
     }
     subscriber->stalled = true;
+    review_streams(subscriber);
+    if (!subscriber->confirmed)
+        return; /* it waits for the tree, which is no fault of the client */
     group->streams->counts.stalls++;
     log_write(&group->streams->env->log, LEVEL_WARNING,
               "a subscriber to the group %s has read nothing for slow_timeout; publishers go on "
               "without it, and it will be told of what it misses",
               group->name);
-    review_streams(subscriber);
 }
 
 void subscriber_reconfigure(struct subscriber *subscriber)
