@@ -3,7 +3,7 @@
 #include "tools/sim/world/trees.h"
 
 #define LEAST_MILD_GAP_US (5 * SECOND_US)
-#define MOST_MILD_US (800 * MILLISECOND_US)
+#define MOST_MILD_US (2500 * MILLISECOND_US)
 #define MOST_GAP_US (3 * SECOND_US)
 #define MOST_SHORT_US (2 * SECOND_US)
 #define MOST_LONG_US (15 * SECOND_US)
