@@ -18,3 +18,6 @@ bool file_replace(const char *path, const void *bytes, size_t size, mode_t mode,
 bool file_make_folders(const char *path, mode_t mode, struct error *error);
 /* Writes everything to a blocking descriptor, or fails with errno set. */
 bool file_write_all(int fd, const void *bytes, size_t size);
+/* Reads exactly `size` bytes at `offset`, or fails with errno set: ENODATA if the file ends first.
+ */
+bool file_read_at(int fd, void *bytes, size_t size, uint64_t offset);

@@ -55,7 +55,11 @@ enum frame_type {
     FRAME_PATH_DOUBT = 69,
     FRAME_PATH_LOSS = 70,
 
-    /* Files: 80 to 95. */
+    /* Files: 80 to 95. Blocks travel on the control socket too. */
+    FRAME_FILE_BLOCK = 80,
+    FRAME_FILE_OFFER = 81,
+    FRAME_FILE_WANT = 82,
+    FRAME_FILE_REPORT = 83,
 
     /* The control socket alone: from 128. */
     FRAME_JSON = 128,

@@ -1,109 +1,299 @@
-#include "agent/forward/streams/store.h"
+/* A receiver's disk work, fed straight from the sending command's catalog. Each test runs in a
+ * temporary folder, where x/ is sent to inbox/, and outside/ must stay as it is. */
+#include <fcntl.h>
+#include <ftw.h>
+#include <glob.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
-#include "base/random.h"
-#include "base/units.h"
+#include "agent/local/files/staging.h"
+#include "agent/local/files/store.h"
+#include "base/file.h"
 #include "tests/unit/unit.h"
+#include "tools/cli/send/catalog.h"
 
-#define BUDGET_BYTES (4 * MIB)
+#define PARTIALS "inbox/" STAGING_NAME "/*"
 
 enum {
-    BATCHES = 2000,
-    BATCH_POSITIONS = 3,
-    LARGE_BYTES = 200 * 1024 /* a segment by itself */
+    LARGE_BLOCKS = 70,
+    ALL = INT32_MAX,
+    NOBODY = 65534,
+    DAY_SECONDS = 24 * 60 * 60
 };
 
-static bool add(struct store *store, uint64_t first, uint64_t last, size_t bytes)
+struct run {
+    struct catalog *catalog;
+    struct store *store;
+    struct store_signs signs;
+    struct store_result result;
+    size_t range;
+    uint32_t block, content_blocks;
+    bool garbles;
+};
+
+static void put(const char *path, size_t size, int value)
 {
-    struct chunk *frame = chunk_new(bytes);
-    bool added = store_add(store, (struct stored){frame, first, last});
-    chunk_release(frame);
-    return added;
+    struct error error;
+    void *bytes = memset(memory_new(size, 1), value, size);
+    assert_true(file_replace(path, bytes, size, 0644, &error));
+    free(bytes);
 }
 
-static void add_large(struct store *store, uint64_t first, uint64_t last)
+static void assert_holds(const char *path, size_t size, int value)
 {
-    for (uint64_t position = first; position <= last; position++)
-        assert_true(add(store, position, position, LARGE_BYTES));
+    struct buffer content = {0};
+    struct error error;
+    assert_true(file_read(path, size + 1, &content, &error));
+    assert_int_equal(content.size, size);
+    assert_int_equal(strspn(buffer_text(&content), (char[]){(char)value, '\0'}), size);
+    buffer_free(&content);
 }
 
-static bool holds(const struct store *store, uint64_t position)
+static size_t count_matches(const char *pattern)
 {
-    return store_at(store, position).frame != NULL;
+    glob_t found = {0};
+    glob(pattern, 0, NULL, &found);
+    size_t count = found.gl_pathc;
+    globfree(&found);
+    return count;
 }
 
-static void begin(struct cache *cache)
+static bool go_on(UNUSED void *context, UNUSED size_t size)
 {
-    cache_init(cache);
-    cache_set_budget(cache, BUDGET_BYTES);
+    return true;
 }
 
-static void batches_added_in_any_order_are_found_as_in_a_plain_table(UNUSED void **state)
+static struct run *run_begin(void)
 {
-    struct cache cache;
-    begin(&cache);
-    struct store store = {.cache = &cache};
-    struct random random = {1};
-    bool held[BATCHES] = {0};
-    for (int run = 0; run < 60; run++) {
-        size_t batch = random_below(&random, BATCHES), end = batch + random_below(&random, 80);
-        for (; batch < MIN(end, BATCHES); batch++) {
-            uint64_t first = batch * BATCH_POSITIONS + 1;
-            assert_int_equal(add(&store, first, first + BATCH_POSITIONS - 1, 8), !held[batch]);
-            held[batch] = true;
+    static const struct block_range manifest = {0, 1};
+    struct run *run = memory_new(1, sizeof *run);
+    struct error error;
+    run->catalog = catalog_new((char *[]){(char[]){"x"}}, 1, &error);
+    assert_true(run->catalog && catalog_hash(run->catalog, go_on, NULL, &error));
+    run->store = store_new("inbox", catalog_summary(run->catalog).layout, &run->signs);
+    run->result = (struct store_result){.outcome = STORE_NEEDS, .ranges = &manifest};
+    return run;
+}
+
+/* Until the store has finished, or has had that many blocks of content. */
+static void run_feed(struct run *run, uint32_t most_blocks)
+{
+    struct error error;
+    while (run->result.outcome == STORE_NEEDS && run->content_blocks < most_blocks) {
+        if (run->block == run->result.ranges[run->range].end)
+            run->block = run->result.ranges[++run->range].first;
+        struct chunk *block = block_new(catalog_summary(run->catalog).layout, run->block);
+        assert_true(catalog_fill(run->catalog, block, &error));
+        if (run->block++ > 0) {
+            run->content_blocks++;
+            *block_bytes(block) ^= run->garbles;
         }
+        struct store_result result = store_write(run->store, block);
+        chunk_release(block);
+        if (result.outcome != STORE_GOES_ON)
+            run->result = result;
+        if (result.outcome == STORE_NEEDS)
+            run->block = result.ranges[run->range = 0].first;
     }
-    const uint64_t top = BATCHES * BATCH_POSITIONS;
-    uint64_t next_held = top + 1;
-    size_t bytes_above = 0;
-    for (uint64_t position = top; position >= 1; position--) {
-        struct stored found = store_at(&store, position);
-        assert_int_equal(found.frame != NULL, held[(position - 1) / BATCH_POSITIONS]);
-        if (found.frame) {
-            assert_int_equal(found.first, position - (position - 1) % BATCH_POSITIONS);
-            assert_false(add(&store, position, position + 1, 8));
-            bytes_above += position == found.last ? store_weight(found.frame) : 0;
-            next_held = found.first;
-        }
-        assert_int_equal(store_hole_end(&store, position, top), next_held - 1);
-        assert_int_equal(store_weigh(&store, position - 1, top), bytes_above);
-    }
-    store_clear(&store);
-    assert_int_equal(cache_bytes(&cache), 0);
 }
 
-static void a_flood_evicts_neither_the_unstable_nor_the_pinned_of_others(UNUSED void **state)
+static void run_end(struct run *run)
 {
-    struct cache cache;
-    begin(&cache);
-    struct store own = {.cache = &cache, .is_origin = true};
-    struct store quiet = {.cache = &cache}, flood = {.cache = &cache};
-    add_large(&own, 1, 4);
-    add_large(&quiet, 1, 4);
-    store_raise_stable(&own, 1);
-    store_raise_stable(&quiet, 1);
-    for (uint64_t position = 1; position <= 100; position++) {
-        add_large(&flood, position, position);
-        store_raise_stable(&flood, position);
-        assert_true(cache_bytes(&cache) <= BUDGET_BYTES);
-    }
-    assert_false(holds(&own, 1) || holds(&quiet, 1) || holds(&flood, 80));
-    assert_true(holds(&own, 2) && holds(&quiet, 2) && holds(&flood, 90));
-
-    add_large(&flood, 101, 200); /* with no stable mark, something unstable must go */
-    assert_true(holds(&own, 2) && !holds(&quiet, 2));
-    add_large(&quiet, 1, 1);
-    assert_true(holds(&quiet, 1));
-    assert_true(cache_bytes(&cache) <= BUDGET_BYTES);
-    store_clear(&own);
-    store_clear(&quiet);
-    store_clear(&flood);
+    store_free(run->store);
+    catalog_free(run->catalog);
+    free(run);
 }
+
+/* Returns how many blocks of content it took. `failure` is NULL where it must succeed. */
+static uint32_t run_finish(struct run *run, const char *failure)
+{
+    run_feed(run, ALL);
+    if (failure)
+        assert_true(run->result.failure && strstr(run->result.failure, failure));
+    else if (run->result.outcome != STORE_DONE)
+        fail_msg("%s", run->result.failure);
+    uint32_t blocks = run->content_blocks;
+    run_end(run);
+    return blocks;
+}
+
+static void interrupt_after(uint32_t blocks)
+{
+    struct run *run = run_begin();
+    run_feed(run, blocks);
+    run_end(run);
+}
+
+static void a_link_in_a_folders_place_is_not_followed(void **state UNUSED)
+{
+    put("x/f", 5, 'n');
+    assert_int_equal(symlink("../outside", "inbox/x"), 0);
+    run_finish(run_begin(), "inbox/x: a file or symbolic link is where a folder should be");
+}
+
+static void nor_is_one_that_appears_during_the_transfer(void **state UNUSED)
+{
+    put("x/f", 3 * BLOCK_BYTES, 'n');
+    struct run *run = run_begin();
+    run_feed(run, 1);
+    assert_int_equal(rename("inbox/x", "outside/moved"), 0);
+    assert_int_equal(symlink("../outside", "inbox/x"), 0);
+    run_finish(run, "symbolic link");
+    assert_int_equal(rmdir("outside/moved"), 0);
+}
+
+static void nor_is_one_in_the_place_of_staging(void **state UNUSED)
+{
+    put("x/f", 5, 'n');
+    assert_int_equal(symlink("../outside", "inbox/" STAGING_NAME), 0);
+    run_finish(run_begin(), "symbolic link");
+}
+
+static void links_in_a_files_place_are_replaced_and_their_target_is_left(void **state UNUSED)
+{
+    put("x/hard", 3, 'o');
+    put("x/soft", 5, 'n');
+    assert_int_equal(chmod("x/hard", 0777) | mkdir("inbox/x", 0755), 0);
+    assert_int_equal(link("outside/f", "inbox/x/hard") | symlink("../../outside/f", "inbox/x/soft"),
+                     0);
+    run_finish(run_begin(), NULL);
+    assert_holds("inbox/x/soft", 5, 'n');
+    assert_int_equal(access("inbox/x/hard", X_OK), 0);
+}
+
+static void garbled_content_never_replaces_the_old_file(void **state UNUSED)
+{
+    put("x/f", 5, 'a');
+    run_finish(run_begin(), NULL);
+    put("x/f", 5, 'b');
+    struct run *run = run_begin();
+    run->garbles = true;
+    assert_int_equal(run_finish(run, "inbox/x/f: its checksum does not match"), 2);
+    assert_holds("inbox/x/f", 5, 'a');
+}
+
+static void whole_files_and_a_partial_outlast_an_interruption(void **state UNUSED)
+{
+    put("x/a", BLOCK_BYTES + 1, 'a');
+    put("x/b", LARGE_BLOCKS * BLOCK_BYTES, 'b');
+    interrupt_after(30);
+    assert_int_equal(count_matches("inbox/x/*"), 1);
+    assert_int_equal(run_finish(run_begin(), NULL), LARGE_BLOCKS + 2 - 30);
+    assert_holds("inbox/x/b", LARGE_BLOCKS * BLOCK_BYTES, 'b');
+    assert_int_equal(count_matches("inbox/.c*"), 0);
+}
+
+static void a_partial_that_has_decayed_is_fetched_again(void **state UNUSED)
+{
+    put("x/f", LARGE_BLOCKS * BLOCK_BYTES, 'f');
+    struct run *run = run_begin();
+    run->garbles = true;
+    run_feed(run, 30);
+    run_end(run);
+    assert_int_equal(run_finish(run_begin(), NULL), 2 * LARGE_BLOCKS - 30);
+    assert_holds("inbox/x/f", LARGE_BLOCKS * BLOCK_BYTES, 'f');
+}
+
+static void stale_partials_are_bounded_in_number_and_age(void **state UNUSED)
+{
+    assert_int_equal(mkdir("inbox/" STAGING_NAME, 0700), 0);
+    assert_int_equal(mkdir("inbox/" STAGING_NAME "/work-of-a-crash", 0700), 0);
+    put("inbox/" STAGING_NAME "/work-of-a-crash/1", 1, 'p');
+    int inbox = open("inbox", O_RDONLY);
+    for (int step = DAY_SECONDS / 2; step <= 2 * DAY_SECONDS; step *= 4) {
+        for (int i = 0; i < 10; i++) {
+            char path[64];
+            snprintf(path, sizeof path, "inbox/" STAGING_NAME "/v1-%d", i);
+            put(path, 1, 'p');
+            struct timespec then = {.tv_sec = time(NULL) - i * step};
+            assert_int_equal(utimensat(AT_FDCWD, path, (struct timespec[]){then, then}, 0), 0);
+        }
+        staging_sweep(inbox);
+        assert_int_equal(count_matches(PARTIALS), step < DAY_SECONDS ? 8 : 4);
+        assert_int_equal(count_matches(PARTIALS "-[0-3]"), 4);
+    }
+    close(inbox);
+}
+
+static void a_neighbour_is_served_only_what_is_as_it_was_sent(void **state UNUSED)
+{
+    put("x/a", 10, 'a');
+    put("x/b", 3 * BLOCK_BYTES, 'b');
+    struct run *run = run_begin();
+    struct chunk *block = block_new(catalog_summary(run->catalog).layout, 1);
+    for (uint32_t blocks = 1; blocks <= 4; blocks += 3) { /* from staging, then from its place */
+        memset(block_bytes(block), 0, BLOCK_BYTES);
+        run_feed(run, blocks);
+        assert_true(store_read(run->store, block));
+        assert_memory_equal(block_bytes(block) + 8, "aabb", 4);
+    }
+    assert_int_equal(utimensat(AT_FDCWD, "inbox/x/a", (struct timespec[]){{0}, {0}}, 0), 0);
+    assert_false(store_read(run->store, block));
+    chunk_release(block);
+    run_end(run);
+}
+
+static void an_unprivileged_agent_updates_a_folder_that_was_sent_read_only(void **state UNUSED)
+{
+    bool is_root = geteuid() == 0;
+    assert_int_equal(chmod(".", 0755) | chmod("inbox", 0777), 0);
+    for (int value = 'a'; value <= 'b'; value++) {
+        assert_int_equal(chmod("x", 0755), 0);
+        put("x/f", 5, value);
+        assert_int_equal(chmod("x", 0555) | (is_root && seteuid(NOBODY)), 0);
+        run_finish(run_begin(), NULL);
+        assert_int_equal(is_root && seteuid(0), 0);
+        assert_holds("inbox/x/f", 5, value);
+    }
+    struct stat status;
+    assert_true(stat("inbox/x", &status) == 0 && (status.st_mode & ALLPERMS) == 0555);
+    assert_int_equal(chmod("x", 0755) | chmod("inbox/x", 0755), 0);
+}
+
+static int enter(void **state)
+{
+    char *folder = *state = memory_string("/tmp/coppice-store-XXXXXX");
+    umask(022);
+    if (!mkdtemp(folder) || chdir(folder) || mkdir("x", 0755) || mkdir("inbox", 0755) ||
+        mkdir("outside", 0755))
+        return -1;
+    put("outside/f", 3, 'o');
+    return 0;
+}
+
+static int remove_one(const char *path, UNUSED const struct stat *status, UNUSED int kind,
+                      UNUSED struct FTW *place)
+{
+    return remove(path);
+}
+
+static int leave(void **state)
+{
+    assert_holds("outside/f", 3, 'o');
+    assert_int_not_equal(access("outside/f", X_OK), 0);
+    assert_int_equal(count_matches("outside/*"), 1);
+    int failed = chdir("/") | nftw(*state, remove_one, 8, FTW_DEPTH | FTW_PHYS);
+    free(*state);
+    return failed;
+}
+
+#define TEST(name) cmocka_unit_test_setup_teardown(name, enter, leave)
 
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(batches_added_in_any_order_are_found_as_in_a_plain_table),
-        cmocka_unit_test(a_flood_evicts_neither_the_unstable_nor_the_pinned_of_others),
+        TEST(a_link_in_a_folders_place_is_not_followed),
+        TEST(nor_is_one_that_appears_during_the_transfer),
+        TEST(nor_is_one_in_the_place_of_staging),
+        TEST(links_in_a_files_place_are_replaced_and_their_target_is_left),
+        TEST(garbled_content_never_replaces_the_old_file),
+        TEST(whole_files_and_a_partial_outlast_an_interruption),
+        TEST(a_partial_that_has_decayed_is_fetched_again),
+        TEST(stale_partials_are_bounded_in_number_and_age),
+        TEST(a_neighbour_is_served_only_what_is_as_it_was_sent),
+        TEST(an_unprivileged_agent_updates_a_folder_that_was_sent_read_only),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,0 +1,224 @@
+#include "agent/local/files/directory.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/file.h"
+
+#define FOLDER_FLAGS (O_RDONLY | O_DIRECTORY | O_CLOEXEC)
+
+enum {
+    DIRECTORY_MODE = 0755,
+    MOST_SHOWN_PATH_BYTES = 250 /* so that the reason fits a report too */
+};
+
+struct directory {
+    char *path;
+    const struct manifest *manifest;
+    int root;
+    /* The last folder entered: siblings are next to each other in a manifest. */
+    uint32_t folder_index;
+    int folder;
+    bool *changed; /* for each folder */
+    size_t changed_count;
+};
+
+static const struct manifest_entry *entry_at(const struct directory *directory, uint32_t index)
+{
+    return &directory->manifest->entries.items[index];
+}
+
+struct directory *directory_open(const char *path, const struct manifest *manifest,
+                                 struct error *error)
+{
+    int root = open(path, FOLDER_FLAGS);
+    if (root < 0 && errno == ENOENT) {
+        if (!file_make_folders(path, DIRECTORY_MODE, error))
+            return NULL;
+        root = open(path, FOLDER_FLAGS);
+    }
+    if (root < 0) {
+        error_set(error, "cannot open the directory %s: %s", path, strerror(errno));
+        return NULL;
+    }
+    struct directory *directory = memory_new(1, sizeof *directory);
+    *directory = (struct directory){.path = memory_string(path),
+                                    .manifest = manifest,
+                                    .root = root,
+                                    .folder = -1,
+                                    .changed = memory_new(manifest->entries.count, sizeof(bool))};
+    return directory;
+}
+
+static void leave_folder(struct directory *directory)
+{
+    if (directory->folder >= 0)
+        close(directory->folder);
+    directory->folder = -1;
+}
+
+void directory_close(struct directory *directory)
+{
+    if (!directory)
+        return;
+    leave_folder(directory);
+    close(directory->root);
+    free(directory->changed);
+    free(directory->path);
+    free(directory);
+}
+
+int directory_descriptor(const struct directory *directory)
+{
+    return directory->root;
+}
+
+static const char *explain(int failure)
+{
+    switch (failure) {
+    case ENOTDIR:
+    case ELOOP:
+        return "a file or symbolic link is where a folder should be; remove it";
+    case EISDIR:
+        return "a folder is in its place; remove it";
+    case EXDEV:
+        return "it lies on another file system than the directory";
+    case EBADMSG:
+        return "its checksum does not match";
+    default:
+        return strerror(failure);
+    }
+}
+
+bool directory_blame(const struct directory *directory, uint32_t index, const char *verb,
+                     struct error *error)
+{
+    const char *reason = explain(errno);
+    struct buffer path = {0};
+    buffer_printf(&path, "%s/", directory->path);
+    manifest_path(directory->manifest, index, &path);
+    size_t cut = path.size - MIN(path.size, MOST_SHOWN_PATH_BYTES);
+    error_set(error, "cannot %s %s%s: %s", verb, cut ? "..." : "", buffer_text(&path) + cut,
+              reason);
+    buffer_free(&path);
+    return false;
+}
+
+/* A descriptor that holds until the next call, or -1 with errno set. */
+static int enter_folder(struct directory *directory, uint32_t index)
+{
+    if (index == MANIFEST_ROOT)
+        return directory->root;
+    if (directory->folder >= 0 && directory->folder_index == index)
+        return directory->folder;
+    const struct manifest_entry *entry = entry_at(directory, index);
+    int parent = enter_folder(directory, entry->parent);
+    int folder = parent < 0 ? -1 : openat(parent, entry->name, FOLDER_FLAGS | O_NOFOLLOW);
+    if (folder < 0)
+        return -1;
+    leave_folder(directory);
+    directory->folder_index = index;
+    return directory->folder = folder;
+}
+
+static void note_change(struct directory *directory, uint32_t folder)
+{
+    directory->changed_count += !directory->changed[folder];
+    directory->changed[folder] = true;
+}
+
+/* A folder that is sent read-only may be so from the last time. It is again when it settles. */
+static int enter_to_write(struct directory *directory, uint32_t index)
+{
+    int folder = enter_folder(directory, index);
+    mode_t mode = entry_at(directory, index)->mode;
+    if (folder >= 0 && index != MANIFEST_ROOT && !(mode & S_IWUSR) && !directory->changed[index])
+        fchmod(folder, mode | S_IRWXU);
+    note_change(directory, index);
+    return folder;
+}
+
+int directory_open_file(struct directory *directory, uint32_t index, struct stat *status)
+{
+    const struct manifest_entry *entry = entry_at(directory, index);
+    int folder = enter_folder(directory, entry->parent);
+    /* Look first: merely opening a device can have effects. */
+    if (folder < 0 || fstatat(folder, entry->name, status, AT_SYMLINK_NOFOLLOW) != 0 ||
+        !S_ISREG(status->st_mode))
+        return -1;
+    int fd = openat(folder, entry->name, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
+    if (fd >= 0 && (fstat(fd, status) != 0 || !S_ISREG(status->st_mode) ||
+                    (uint64_t)status->st_size != entry->size)) {
+        close(fd);
+        return -1;
+    }
+    return fd;
+}
+
+bool directory_make_folder(struct directory *directory, uint32_t index, struct error *error)
+{
+    const struct manifest_entry *entry = entry_at(directory, index);
+    if (enter_folder(directory, index) >= 0)
+        return true;
+    int parent = errno == ENOENT ? enter_to_write(directory, entry->parent) : -1;
+    if (parent >= 0 &&
+        (mkdirat(parent, entry->name, entry->mode | S_IRWXU) == 0 || errno == EEXIST))
+        return true;
+    return directory_blame(directory, index, "make the folder", error);
+}
+
+bool directory_move_in(struct directory *directory, uint32_t index, int from_folder,
+                       const char *from_name, struct error *error)
+{
+    const struct manifest_entry *entry = entry_at(directory, index);
+    int folder = enter_to_write(directory, entry->parent);
+    return (folder >= 0 && renameat(from_folder, from_name, folder, entry->name) == 0) ||
+           directory_blame(directory, index, "write", error);
+}
+
+void directory_look_again(struct directory *directory)
+{
+    leave_folder(directory);
+}
+
+static bool settle_folder(struct directory *directory, uint32_t index, bool syncs_singly)
+{
+    const struct manifest_entry *entry = entry_at(directory, index);
+    struct stat status;
+    int folder = enter_folder(directory, index);
+    if (folder < 0 || fstat(folder, &status) != 0)
+        return false;
+    /* A folder that somebody else owns and lets the agent write in stays as they made it. */
+    if (index != MANIFEST_ROOT && !attributes_match(entry, &status) &&
+        !attributes_apply(entry, folder) && errno != EPERM)
+        return false;
+    return !syncs_singly || !directory->changed[index] || fsync(folder) == 0;
+}
+
+bool directory_settle(struct directory *directory, struct error *error)
+{
+    bool syncs_singly = directory->changed_count <= MOST_SINGLE_SYNCS;
+    /* Children first, since a parent's mode may shut the agent out. */
+    for (uint32_t index = (uint32_t)directory->manifest->entries.count; index-- > 0;) {
+        if (entry_at(directory, index)->is_folder && !settle_folder(directory, index, syncs_singly))
+            return directory_blame(directory, index, "finish the folder", error);
+    }
+    return syncs_singly || syncfs(directory->root) == 0 ||
+           directory_blame(directory, MANIFEST_ROOT, "sync", error);
+}
+
+bool attributes_match(const struct manifest_entry *entry, const struct stat *status)
+{
+    return (status->st_mode & ALLPERMS) == entry->mode &&
+           status->st_mtim.tv_sec == entry->modified.tv_sec &&
+           status->st_mtim.tv_nsec == entry->modified.tv_nsec;
+}
+
+bool attributes_apply(const struct manifest_entry *entry, int fd)
+{
+    const struct timespec times[] = {{.tv_nsec = UTIME_OMIT}, entry->modified};
+    return fchmod(fd, entry->mode) == 0 && futimens(fd, times) == 0;
+}

@@ -1,0 +1,100 @@
+#include <string.h>
+
+#include "proto/manifest.h"
+#include "tests/unit/unit.h"
+#include "tools/cli/send/amounts.h"
+
+/* A folder 1, with the file 2 of three bytes and the empty file 3 in it. */
+static struct manifest make_manifest(void)
+{
+    static const struct manifest_entry entries[] = {{.name = "x", .is_folder = true},
+                                                    {.name = "b", .parent = 1, .size = 3},
+                                                    {.name = "c", .parent = 1}};
+    struct manifest manifest = {0};
+    struct error error;
+    for (size_t i = 0; i < COUNT_OF(entries); i++)
+        assert_true(manifest_add(&manifest, entries[i], &error));
+    return manifest;
+}
+
+static void an_entry_that_breaks_a_rule_is_refused_when_read(void **state UNUSED)
+{
+    static const struct {
+        struct manifest_entry entry;
+        const char *complaint;
+    } cases[] = {
+        {{.name = "..", .parent = 1}, "its name"},
+        {{.name = ".", .parent = 1}, "its name"},
+        {{.name = "", .parent = 1}, "its name"},
+        {{.name = "d/../../e", .parent = 1}, "its name"},
+        {{.name = STAGING_NAME}, "unfinished"},
+        {{.name = "c", .parent = 1}, "same name"},
+        {{.name = "b", .parent = 1}, "out of order"},
+        {{.name = "d", .parent = 2}, "not a folder"},
+        {{.name = "d", .parent = 4, .is_folder = true}, "not a folder"},
+        {{.name = "d", .parent = 1, .mode = 04755}, "impossible"},
+        {{.name = "d", .parent = 1, .modified.tv_nsec = (1 << 30) - 1}, "impossible"},
+        {{.name = "d", .parent = 1, .size = UINT64_MAX - 1}, "64 TiB"},
+    };
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        struct manifest written = make_manifest(), read = {0};
+        struct buffer bytes = {0};
+        struct error error;
+        ARRAY_PUSH(written.entries, cases[i].entry);
+        manifest_write(&written, &bytes);
+        assert_false(manifest_read(&read, bytes.bytes, bytes.size, &error));
+        assert_non_null(strstr(error.text, "entry 4"));
+        assert_non_null(strstr(error.text, cases[i].complaint));
+        buffer_free(&bytes);
+        free(written.entries.items);
+        free(read.entries.items);
+    }
+}
+
+static void folders_nest_up_to_the_limit(void **state UNUSED)
+{
+    struct manifest manifest = {0};
+    struct manifest_entry entry = {.name = "x", .is_folder = true};
+    struct error error;
+    while (manifest_add(&manifest, entry, &error))
+        entry.parent++;
+    assert_int_equal(entry.parent, MOST_FOLDER_DEPTH);
+    free(manifest.entries.items);
+}
+
+static void pieces_pass_over_empty_files(void **state UNUSED)
+{
+    struct manifest manifest = make_manifest();
+    struct error error;
+    assert_true(manifest_add(&manifest, (struct manifest_entry){.name = "d", .parent = 1, .size = 5}, &error));
+    struct manifest_piece first = manifest_piece(&manifest, 1, 6);
+    struct manifest_piece second = manifest_piece(&manifest, 3, 4);
+    assert_true(first.index == 2 && first.at == 1 && first.size == 2);
+    assert_true(second.index == 4 && second.at == 0 && second.size == 4);
+    free(manifest.entries.items);
+}
+
+static void rates_are_read_in_bytes_or_bits(void **state UNUSED)
+{
+    static const struct {
+        const char *text;
+        int bytes;
+    } cases[] = {{"1500", 1500},       {"500k", 500000},   {"1.5 MB/s", 1500000}, {"2MiB", 2 << 20},
+                 {"80mbit", 10000000}, {"8Mbps", 1000000}, {"8MBps", 8000000},    {"0", 0},
+                 {"-1M", 0},           {"inf", 0},         {"10 Mice", 0},        {"", 0}};
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        double rate;
+        assert_int_equal(amount_parse_rate(cases[i].text, &rate) ? (int)rate : 0, cases[i].bytes);
+    }
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(an_entry_that_breaks_a_rule_is_refused_when_read),
+        cmocka_unit_test(folders_nest_up_to_the_limit),
+        cmocka_unit_test(pieces_pass_over_empty_files),
+        cmocka_unit_test(rates_are_read_in_bytes_or_bits),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

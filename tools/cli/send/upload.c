@@ -1,0 +1,127 @@
+#include "tools/cli/send/upload.h"
+
+#include <stdio.h>
+#include <string.h>
+
+#include "base/clock.h"
+#include "base/text.h"
+#include "tools/cli/report.h"
+#include "tools/cli/send/progress.h"
+
+/* How much unused rate may be made up for at once. */
+#define BURST_US (50 * MILLISECOND_US)
+#define PATIENCE_MS 2000
+
+struct upload {
+    struct coppice_client *client;
+    struct catalog *catalog;
+    const struct upload_request *request;
+    struct layout layout;
+    ARRAY(uint32_t) asked; /* oldest first */
+    int64_t paid_us;       /* when the rate has covered all blocks so far */
+    bool is_heard;
+    struct progress progress;
+};
+
+static int64_t due_us(const struct upload *upload, uint32_t block)
+{
+    double rate = upload->request->bytes_per_second;
+    double seconds = rate > 0 ? (double)layout_size(upload->layout, block) / rate : 0;
+    return upload->paid_us + (int64_t)(seconds * SECOND_US);
+}
+
+static void send_block(struct upload *upload)
+{
+    uint32_t number = upload->asked.items[0];
+    memmove(upload->asked.items, upload->asked.items + 1, --upload->asked.count * sizeof number);
+    upload->paid_us = MAX(due_us(upload, number), clock_monotonic_us() - BURST_US);
+    struct chunk *block = block_new(upload->layout, number);
+    struct error error;
+    if (catalog_fill(upload->catalog, block, &error)) {
+        channel_queue(&upload->client->channel, FRAME_FILE_BLOCK, frame_body(block),
+                      frame_body_size(block));
+    } else {
+        text_make_printable(error.text);
+        client_fail(upload->client, COPPICE_FAILED, "%s", error.text);
+    }
+    chunk_release(block);
+}
+
+/* Sends what the socket and the rate allow, and returns how long to listen afterwards. */
+static int send_blocks(struct upload *upload)
+{
+    while (upload->client->outcome == COPPICE_OK &&
+           channel_write(&upload->client->channel) == CHANNEL_DONE && upload->asked.count) {
+        int64_t wait_us = due_us(upload, upload->asked.items[0]) - clock_monotonic_us();
+        if (wait_us > 0)
+            return (int)MIN(wait_us / MILLISECOND_US + 1, PATIENCE_MS);
+        send_block(upload);
+    }
+    return PATIENCE_MS;
+}
+
+static void hear(struct upload *upload, const json_t *message)
+{
+    const char *event = report_text(message, "event");
+    double block = report_number(message, "block");
+    upload->is_heard = true;
+    if (strcmp(event, "read") == 0 && block >= 0 && block < layout_end(upload->layout)) {
+        if (upload->asked.count == 0)
+            upload->paid_us = MAX(upload->paid_us, clock_monotonic_us() - BURST_US);
+        ARRAY_PUSH(upload->asked, (uint32_t)block);
+    } else if (strcmp(event, "progress") == 0) {
+        char label[64];
+        double receivers = report_number(message, "receivers");
+        snprintf(label, sizeof label, "%.0f/%.0f hosts",
+                 receivers - report_number(message, "working"), receivers);
+        progress_show(&upload->progress, label, (uint64_t)report_number(message, "slowest_bytes"));
+    }
+}
+
+/* Takes in all that the agent has said, and returns its last word if that has come. */
+static json_t *listen_to_agent(struct upload *upload)
+{
+    json_t *message = NULL;
+    while (client_next_message(upload->client, 0, &message) == COPPICE_OK) {
+        if (strcmp(report_text(message, "event"), "done") == 0)
+            return message;
+        hear(upload, message);
+        json_decref(message);
+    }
+    return NULL;
+}
+
+static void explain_silence(struct upload *upload)
+{
+    const struct upload_request *request = upload->request;
+    if (!upload->is_heard && request->wait_for)
+        complain(EXIT_DONE, "waiting until %llu other hosts take files in %s",
+                 (unsigned long long)request->wait_for, request->group);
+    upload->is_heard = true;
+}
+
+json_t *upload_run(struct coppice_client *client, struct catalog *catalog,
+                   const struct upload_request *request)
+{
+    struct upload upload = {.client = client,
+                            .catalog = catalog,
+                            .request = request,
+                            .layout = catalog_summary(catalog).layout};
+    client->outcome = client_start(
+        client, json_pack("{s:s,s:s,s:I,s:I,s:I}", "request", "send", "group", request->group,
+                          "manifest_bytes", (json_int_t)upload.layout.manifest_bytes,
+                          "content_bytes", (json_int_t)upload.layout.content_bytes, "wait_for",
+                          (json_int_t)request->wait_for));
+    progress_begin(&upload.progress, upload.layout.content_bytes);
+    json_t *done = NULL;
+    while (!(done = listen_to_agent(&upload)) && client->outcome == COPPICE_OK) {
+        int timeout_ms = send_blocks(&upload);
+        int64_t deadline_us = 0;
+        if (client->outcome == COPPICE_OK &&
+            !channel_wait(&client->channel, timeout_ms, &deadline_us))
+            explain_silence(&upload);
+    }
+    progress_end(&upload.progress);
+    free(upload.asked.items);
+    return done;
+}

@@ -1,0 +1,16 @@
+/* The talk with the agent: it asks for blocks, and in the end says how each receiver fared. */
+#pragma once
+
+#include "client/handle.h"
+#include "tools/cli/send/catalog.h"
+
+struct upload_request {
+    const char *group;
+    uint64_t wait_for;
+    double bytes_per_second; /* 0 for no cap */
+};
+
+/* The catalog is hashed. Returns the agent's event "done"; or NULL, and then the client has the
+ * outcome and the error. */
+json_t *upload_run(struct coppice_client *client, struct catalog *catalog,
+                   const struct upload_request *request);
