@@ -5,12 +5,12 @@
 #include "proto/frame.h"
 #include "tests/fuzz/fuzz.h"
 
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
 {
     if (size == 0 || size > MOST_MESSAGE_BYTES)
         return 0;
     struct chunk *frame = frame_new(FRAME_RECORD, size);
-    memcpy(frame_body(frame), data, size);
+    memcpy(frame_body(frame), bytes, size);
     const struct record *record = record_unpack(frame, NULL);
     chunk_release(frame);
     if (!record)

@@ -35,7 +35,7 @@ static void a_step_is_within_a_tenth_of_the_time(UNUSED void **state)
 static void jitter_of_a_tenth_never_moves_a_settled_value(UNUSED void **state)
 {
     struct random random = {1};
-    for (double rtt_us = 800; rtt_us < 400000; rtt_us *= 1.07) {
+    for (int32_t rtt_us = 800; rtt_us < 400000; rtt_us += rtt_us / 14) {
         struct gauge gauge = {0};
         int32_t settled_us = 0;
         for (unsigned i = 0; i < 4000; i++) {
