@@ -25,6 +25,16 @@ static bool is_comment(const char *line)
     return !line[1] || (!strchr(SEPARATORS, line[1]) && strncmp(line, "#N/A", 4) != 0);
 }
 
+/* The comma in "a b 1,5": that of a number which blanks set apart from the rest of its line. */
+static bool is_decimal_comma(const char *line, const char *at, const char *end)
+{
+    const char *first = at, *after = at + 1 + strcspn(at + 1, ", \t\n");
+    while (first > line && isdigit((unsigned char)first[-1]))
+        first--;
+    return *at == ',' && first < at && isdigit((unsigned char)at[1]) && *after != ',' &&
+           (first == line ? after < end : isblank((unsigned char)first[-1]));
+}
+
 static bool line_uses(const char *line, const char *end, char separator)
 {
     bool quoted = false;
@@ -34,7 +44,7 @@ static bool line_uses(const char *line, const char *end, char separator)
     for (const char *at = line; at < end; at++) {
         quoted ^= *at == '"';
         bool padding = *at == '\t' && strchr(SEPARATORS, at[-1]);
-        if (*at == separator && !quoted && !padding)
+        if (*at == separator && !quoted && !padding && !is_decimal_comma(line, at, end))
             return true;
     }
     return false;

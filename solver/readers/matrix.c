@@ -216,16 +216,31 @@ static bool is_summary_column(const struct table *table, size_t column)
     return !row || table_cell(table, row, column).value != 0;
 }
 
+/* Such as each node's country: it has text and no number, and there is no row of its name. */
+static bool is_text_column(const struct matrix *matrix, const char *label)
+{
+    const struct table *table = matrix->table;
+    bool has_text = false;
+    for (size_t i = 0; matrix->labels && i < table->row_count; i++) {
+        enum cell_kind kind =
+            table_cell(table, &table->rows[i], matrix->labels + matrix->columns.count).kind;
+        if (kind == CELL_NUMBER || table->rows[i].width + 1 < table->heading->filled)
+            return false;
+        has_text |= kind == CELL_TEXT;
+    }
+    return has_text && !table_find_row(table, label);
+}
+
 static bool columns_from_heading(struct matrix *matrix)
 {
     struct table *table = matrix->table;
     const struct grid_row *heading = table->heading;
     for (size_t i = corner_cells(matrix); i < heading->filled; i++) {
         const char *label = table_text(table, heading, i);
-        bool summary = is_summary_column(table, i);
-        if (summary)
+        bool skipped = *label && (is_summary_column(table, i) || is_text_column(matrix, label));
+        if (skipped)
             instance_note(table->instance, "the column '%s' is no node, and is skipped", label);
-        if (summary || !*label)
+        if (skipped || !*label)
             ARRAY_PUSH(matrix->columns, NO_NODE);
         else if (!add_column(matrix, label))
             return error_prefix(table->error, "line %zu: ", heading->line);

@@ -249,6 +249,10 @@ static bool is_edge_list(const struct table *table)
 {
     if (table->heading && edge_list_has_heading(table, table->heading))
         return true;
+    /* A heading that ends with a row's label is a matrix's, whatever text the rows hold. */
+    if (table->heading && table->heading->filled > EDGE_COLUMNS &&
+        table_find_row(table, table_text(table, table->heading, table->heading->filled - 1)))
+        return false;
     size_t named_twice = 0, numbered_twice = 0, diagonal = 0, widest = 0;
     for (size_t i = 0; i < table->row_count; i++) {
         const struct grid_row *row = &table->rows[i];

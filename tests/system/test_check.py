@@ -1,18 +1,16 @@
 """`coppice keygen` and `coppice check`, with real files."""
 import json
-import os
-import pathlib
 import subprocess
 
 import pytest
 
-BUILD = os.environ.get("COPPICE_BUILD", pathlib.Path(__file__).parents[2] / "build")
+from lab import BIN
+
 MOST_CONFIG_BYTES = 1024 * 1024
 
 
 def coppice(*arguments, code=0):
-    run = subprocess.run([pathlib.Path(BUILD, "bin", "coppice"), *arguments], text=True,
-                         capture_output=True, timeout=60)
+    run = subprocess.run([BIN / "coppice", *arguments], text=True, capture_output=True, timeout=60)
     assert run.returncode == code, run.stderr
     return run.stderr if code else run.stdout
 

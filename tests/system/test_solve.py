@@ -1,7 +1,6 @@
 """`coppice solve`, from a file to what it prints and how it exits."""
 import json
 import os
-import pathlib
 import pty
 import random
 import select
@@ -11,8 +10,9 @@ from xml.etree import ElementTree
 
 import pytest
 
-BUILD = os.environ.get("COPPICE_BUILD", pathlib.Path(__file__).parents[2] / "build")
-SOLVE = [pathlib.Path(BUILD, "bin", "coppice"), "solve"]
+from lab import BIN
+
+SOLVE = [BIN / "coppice", "solve"]
 DEADLINE_S = 120
 
 # The cheapest tree is the star around the hub. Any other link costs 10.

@@ -24,6 +24,9 @@ static void a_matrix_reads_the_same_however_it_was_saved(void **state UNUSED)
         "a,b,c\n0,1.5,2\n1.5,0,30\n2,30,0\n",
         "a,0,1.5,2\nb,1.5,0,30\nc,2,30,0\n",
         ",a,b,c,Total\na,0,1.5,2,3.5\nb,1.5,0,30,31.5\nc,2,30,0,32\nTotal,3.5,31.5,32,67\n",
+        "   a    b    c\na  0    1,5  2,0\nb  1,5  0    30,0\nc  2,0  30,0 0\n",
+        "city,country,a,b,c\na,DE,0,1.5,2\nb,,1.5,0,30\nc,US,2,30,0\n",
+        ",a,b,c,remark\na,0,1.5,2,new\nb,1.5,0,30,\nc,2,30,0,\n",
         "# measured by ping\n,a,b,c\nA,0,1.5,2\nB,1.5,0,30\nC,2,30,0\n",
     };
     for (size_t i = 0; i < COUNT_OF(forms); i++)
@@ -52,6 +55,9 @@ static void rows_and_columns_are_matched_by_label(void **state UNUSED)
     assert_reads(",c,a,b\nb,30,1.5,0\na,2,0,1.5\nc,0,2,30\n", ABC);
     assert_reads(",a,b,x\na,0,1,7\nb,1,0,\ny,8,,9\n", "a-b 1, a-x 7, a-y 8, x-y 9");
     assert_noted(",a,b\na,0,1\nb,1,0\nc,2,3\n", "only a row or only a column: 1, such as 'c'");
+    assert_noted(",land,a,b\na,DE,0,1\nb,FR,1,0\n", "the column 'land' is no node");
+    assert_reads(",dc 1,dc 2\ndc 1,0,5\ndc 2,5,0\n", "dc 1-dc 2 5");
+    assert_reads("dc 1,dc 2,5\ndc 1,dc 3,6\n", "dc 1-dc 2 5, dc 1-dc 3 6");
     assert_unreadable(",a,b\nx,0,1\ny,1,0\n", "no row has a column's label");
     assert_unreadable(",Zürich,b\nZÜRICH,0,1\nb,1,0\n", "line 2: no column has the label");
     assert_unreadable(",a,a\na,0,1\nb,1,0\n", "line 1: the label 'a' is there twice");
@@ -103,6 +109,7 @@ static void an_edge_list_reads_the_same_however_it_was_saved(void **state UNUSED
         "Links, as measured\nfrom,to,cost\na,b,1.5\na,c,2\nb,c,30\nTotal,,33.5\n",
         "std,rtt_ms,Target,Source\n9,1.5,b,a\n9,2,c,a\n9,30,c,b\n",
         ",src,dst,std,mean\n0,a,b,9,1.5\n1,a,c,9,2\n2,b,c,9,30\n",
+        "a b 1,5\na c 2,0 ms\nb c 30,0\n",
         "von;nach;Zeit\na;b;1,5\na;c;2\nb;c;30\n",
         "from,to,cost\n,,ms\na,b,1.5\nfrom,to,cost\na,c,2\nb,c,30\na,a,3\n",
         "a,b,rtt\na,b,1.5\na,c,2\nb,c,30\n",
