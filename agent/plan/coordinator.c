@@ -153,7 +153,7 @@ static void finish(struct job *job)
     bool stopping = atomic_load(&job->cancelled) && !coordinator->repair_waits;
     coordinator->round = NULL;
     coordinator->rested_us = env_now_us(coordinator->env);
-    if (!stopping && !coordinator->outdated && may_plan(coordinator) &&
+    if (!stopping && !coordinator->outdated && !round_owes_repair(round) && may_plan(coordinator) &&
         round->base == courier_plan(coordinator->courier)) {
         conclude(coordinator, round);
     } else {

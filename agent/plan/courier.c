@@ -227,7 +227,7 @@ static bool go_on_receiving(struct courier *courier, struct link *link)
         return false;
     stop_waiting_for(courier, link);
     if (is_wanted(courier, plan->epoch)) {
-        if (is_foreign(courier, plan))
+        if (is_foreign(courier, plan) || !plan_may_follow(plan, courier->plan))
             courier->refused_epoch = plan->epoch;
         else
             adopt(courier, plan, whole, link);

@@ -172,14 +172,14 @@ bool draft_is_within(const struct draft *draft, double share)
     return cost == bound || (double)(cost - bound) < share * (double)cost;
 }
 
-static bool has_members_of(const struct tree *tree, const struct tree *other)
+static bool same_members(const struct tree *tree, const struct tree *other)
 {
     for (uint32_t i = 0; i < other->node_count; i++) {
         uint32_t node = tree_find(tree, &other->nodes[i].boot);
         if (other->nodes[i].roles && (node == NO_NODE || !tree->nodes[node].roles))
             return false;
     }
-    return true;
+    return tree_member_count(tree) == tree_member_count(other);
 }
 
 static bool saves(double after, double before, double share)
@@ -194,7 +194,7 @@ static bool is_better(const struct draft *draft, const struct tree *tree, const 
     if (reach != old_reach || !draft->task->improves)
         return reach > old_reach;
     /* Where not all fit, no saving is worth putting out a member that has a place. */
-    if (!has_members_of(tree, kept))
+    if (!same_members(tree, kept))
         return false;
     double share = draft->lenient ? 0 : threshold;
     double cost = (double)tree_cost(tree), old_cost = (double)tree_cost(kept);
@@ -209,17 +209,18 @@ static bool is_better(const struct draft *draft, const struct tree *tree, const 
            (draft->lenient && cost == old_cost && tree_height(tree) < tree_height(kept));
 }
 
-/* A bound for some of the tree's members holds for all of them. `found` may be NULL. */
+/* A bound holds only for the members that it was found for: one more may be a hub that makes the
+ * tree cheaper. `found` may be NULL. */
 static int64_t best_bound(const struct draft *draft, const struct tree *tree,
                           const struct tree *found)
 {
     int64_t bound = nearest_link_bound(draft, tree), cost = tree_cost(tree);
-    if (found && has_members_of(tree, found))
+    if (found && same_members(tree, found))
         bound = MAX(bound, draft->task->lower_bound);
     if (!draft->old)
         return bound;
     int64_t old = draft->old->lower_bound;
-    if (draft->bound_holds && has_members_of(tree, draft->old->tree))
+    if (draft->bound_holds && same_members(tree, draft->old->tree))
         bound = MAX(bound, old);
     bool near = bound < cost && bound >= old && (double)(bound - old) < BOUND_STEP * (double)old;
     return near ? old : bound;

@@ -32,7 +32,9 @@ static uint32_t find_tag(const struct network *network, uint64_t tag)
 
 uint32_t network_find(const struct network *network, const struct boot_id *boot)
 {
-    return find_tag(network, boot_tag(boot));
+    uint32_t host = find_tag(network, boot_tag(boot));
+    bool same = host != NO_NODE && boot_equal(&network->hosts.items[host].record->boot, boot);
+    return same ? host : NO_NODE;
 }
 
 static void add_links(struct network *network, uint32_t u)

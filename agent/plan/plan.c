@@ -89,6 +89,19 @@ struct plan_entry *plan_find(const struct plan *plan, const char *group)
     return found ? *found : NULL;
 }
 
+bool plan_may_follow(const struct plan *plan, const struct plan *old)
+{
+    for (size_t i = 0; i < plan->entries.count; i++) {
+        const struct tree *tree = plan->entries.items[i]->tree;
+        const struct plan_entry *was = plan_find(old, tree->group);
+        if (!was || tree == was->tree || tree->epoch > was->tree->epoch)
+            continue;
+        if (tree->epoch < was->tree->epoch || !tree_same_shape(tree, was->tree))
+            return false;
+    }
+    return true;
+}
+
 bool plan_names(const struct plan *plan, const struct boot_id *boot)
 {
     return plan_entry_node(plan_find(plan, GROUP_ALL), boot) != NULL;

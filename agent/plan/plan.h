@@ -79,9 +79,11 @@ void plan_release(struct plan *plan);
 
 /* A member or relay, attached or not; or NULL. `entry` may be NULL. */
 const struct tree_node *plan_entry_node(const struct plan_entry *entry, const struct boot_id *boot);
-/* NULL if there is no such group. Here and below, `plan` may be NULL. */
+/* NULL if there is no such group, or no plan. */
 struct plan_entry *plan_find(const struct plan *plan, const char *group);
-/* Whether it was made for a cluster with this agent in it. */
+/* Whether each tree that `old`, which may be NULL, has too is the same or has a higher epoch. */
+bool plan_may_follow(const struct plan *plan, const struct plan *old);
+/* Whether it was made for a cluster with this agent in it. `plan` may be NULL. */
 bool plan_names(const struct plan *plan, const struct boot_id *boot);
 
 static inline uint64_t plan_epoch(const struct plan *plan)

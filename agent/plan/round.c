@@ -17,18 +17,9 @@ struct round_group {
     struct review review;
 };
 
-static void forget_reviews(struct agenda *agenda)
-{
-    struct review *review;
-    MAP_EACH (review, &agenda->reviews)
-        free(review);
-    map_free(&agenda->reviews);
-    agenda->reviews = (struct map){0};
-}
-
 void agenda_free(struct agenda *agenda)
 {
-    forget_reviews(agenda);
+    map_free_values(&agenda->reviews);
     network_free(agenda->network);
     agenda->network = NULL;
 }
@@ -61,8 +52,7 @@ static void update_review(struct round_group *group, const struct round_order *o
         review->due = true;
         review->lenient |= order->settling || fresh;
     }
-    /* What keeps a thousand groups from costing a thousand solves: most are provably good enough.
-     */
+    /* A thousand groups cost few solves, because most are provably good enough. */
     if (draft->demand->members.count == 1 ||
         (review->due && !draft->needs_repair && !fresh && !spans_all(draft) &&
          !draft->demand->for_latency && !draft->old->unattached_count &&
@@ -186,6 +176,18 @@ void round_free(struct round *round)
     network_free(round->network);
     plan_release(round->base);
     free(round);
+}
+
+bool round_owes_repair(const struct round *round)
+{
+    if (!atomic_load(&round->job.cancelled))
+        return false;
+    for (size_t i = 0; i < round->groups.count; i++) {
+        const struct draft *draft = &round->groups.items[i].draft;
+        if (draft->needs_repair && draft->task && !draft->task->solved)
+            return true;
+    }
+    return false;
 }
 
 /* Whether they differ in nothing that a tree's epoch stands for. */

@@ -44,6 +44,9 @@ struct round {
 struct round *round_new(const struct agenda *agenda, struct network *network, struct plan *base,
                         struct round_order order);
 void round_free(struct round *round);
+/* Whether it was cut short before a solve that some member's place depends on. Its plan would name
+ * that member as left out, so it is to be dropped. */
+bool round_owes_repair(const struct round *round);
 /* Brings the agenda up to date, but for its plan_id. Returns a plan with its epoch and entries; or
  * NULL if it would be the same as the base. */
 struct plan *round_conclude(struct round *round, struct agenda *agenda, uint64_t epoch,

@@ -74,7 +74,6 @@ void survey_ask(struct survey *survey, struct env *env, struct gossip *gossip,
 {
     if (env_now_us(env) >= survey->period_ends_us) {
         survey_free(survey);
-        survey->asked = (struct map){0};
         survey->period_ends_us = env_now_us(env) + PERIOD_US;
     }
     struct outing outing = {survey, gossip, network, &env->random,

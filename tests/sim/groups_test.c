@@ -60,6 +60,28 @@ static void a_new_member_has_its_table_within_tens_of_milliseconds(UNUSED void *
     story_end(world);
 }
 
+/* A reload brings a review about 0.1 s later. The group begins at each moment around that. */
+static void a_review_that_is_cut_short_leaves_nobody_out_of_a_new_group(UNUSED void **state)
+{
+    struct sim_world *world = story_begin((struct sim_settings){.hosts = 3});
+    planning_settle(world);
+    struct sim_host *coordinator = sim_coordinator(world);
+    struct sim_host *other = sim_host(world, coordinator->index == 0);
+    world->settings.job_us = 10 * MILLISECOND_US;
+    for (uint32_t wait_ms = 100; wait_ms < 130; wait_ms++) {
+        char group[16];
+        snprintf(group, sizeof group, "g%u", wait_ms);
+        sim_set_cost(coordinator, sim_name(other), (int64_t)(1000 - wait_ms) * COST_SCALE);
+        sim_reload(coordinator);
+        sim_run(world, wait_ms * MILLISECOND_US);
+        hold(coordinator, group, ROLE_SUBSCRIBER);
+        hold(other, group, ROLE_SUBSCRIBER);
+        assert_throughout(world, 1, !planning_warns(coordinator, "leaves out"));
+        assert_int_not_equal(sim_agreed_size(other, group), 0);
+    }
+    story_end(world);
+}
+
 static void a_repair_does_not_wait_for_an_improvement(UNUSED void **state)
 {
     struct sim_world *world = story_begin((struct sim_settings){.hosts = 8});
@@ -178,6 +200,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_relay_is_used_only_where_it_pays_and_is_willing),
         cmocka_unit_test(a_new_member_has_its_table_within_tens_of_milliseconds),
+        cmocka_unit_test(a_review_that_is_cut_short_leaves_nobody_out_of_a_new_group),
         cmocka_unit_test(a_repair_does_not_wait_for_an_improvement),
         cmocka_unit_test(one_host_that_asks_for_latency_gets_it_from_the_publisher),
         cmocka_unit_test(equal_groups_share_their_solves_up_to_the_limit_on_groups),
