@@ -3,10 +3,10 @@ include(CMakePackageConfigHelpers)
 
 set(COPPICE_ABI_VERSION 1)
 
-# Installs NAME.in as `name`, with @BINDIR@, @LIBDIR@ and @INCLUDEDIR@ filled in. That happens at
+# Installs `template` as `file`, with @BINDIR@, @LIBDIR@ and @INCLUDEDIR@ filled in. That happens at
 # installation, since `--prefix` can still change them.
-function(coppice_install_template template name destination)
-    set(made ${CMAKE_CURRENT_BINARY_DIR}/${name})
+function(coppice_install_template template file destination)
+    set(made ${CMAKE_CURRENT_BINARY_DIR}/${file})
     configure_file(${template} ${made}.in @ONLY)
     foreach(folder BINDIR LIBDIR INCLUDEDIR)
         install(CODE "get_filename_component(prefix \"\${CMAKE_INSTALL_PREFIX}/\" ABSOLUTE)

@@ -236,6 +236,11 @@ static void check_trees(struct visit *visit)
 {
     const struct planner *planner = visit->agent->core->planner;
     planner_warn(planner, add_plan_fault, visit);
+    const struct plan_entry *all = plan_find(planner_plan(planner), GROUP_ALL);
+    if (all && all->unattached_count)
+        say(visit, "fault", "raise `max_degree` or mend links; 'coppice why HOST' says where",
+            "the tree of all hosts reaches %u of %u", all->tree->node_count,
+            all->tree->node_count + all->unattached_count);
     if (visit->check_count)
         return;
     if (!planner_plan(planner) || !*planner_coordinator(planner))

@@ -17,6 +17,11 @@ function svg(tag, classes, ...children) {
   return filled(document.createElementNS("http://www.w3.org/2000/svg", tag), classes, children);
 }
 
+function having(element, attributes) {
+  for (const name in attributes) element.setAttribute(name, attributes[name]);
+  return element;
+}
+
 // Leaves an unchanged element alone, so that a selection or an open menu survives.
 function show(element, children) {
   const old = [...element.childNodes];

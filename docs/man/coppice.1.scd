@@ -1,0 +1,178 @@
+coppice(1) "Coppice"
+
+# NAME
+
+coppice - publish, subscribe and look into a Coppice multicast overlay
+
+# SYNOPSIS
+
+*coppice* [*--socket* _PATH_] [_COMMAND_] [_OPTION_...]
+
+# DESCRIPTION
+
+*coppice* talks to this host's agent, *coppiced*(8). Alone it shows the status. Data goes to
+standard output, and all else to standard error. Root and members of the group *coppice* may use it.
+
+*--socket* _PATH_
+	The agent's control socket. The default is _/run/coppice/control.sock_.
+
+*--json*
+	Where a command lists it: print one JSON object, or for *watch* one a line.
+
+*--version*, *--help*
+	Show the version, or a summary. After a command, *--help* shows that command's.
+
+# MOVING DATA
+
+## pub GROUP
+
+Publishes each line of standard input as a message. It exits 0 only when every subscriber's agent
+has it all. A host that died or was cut off meanwhile is named, with exit 3.
+
+*--raw*
+	Send the input as a stream of bytes.
+
+*--realtime*
+	Send datagrams, which never wait and are never repaired.
+
+*--wait-for* _N_
+	First wait until _N_ other hosts with subscribers are on the tree.
+
+## sub GROUP
+
+Prints the group's messages, one a line. It says "subscribed" from the moment it will miss nothing,
+announces any loss as a gap, and rides out a restart of its agent.
+
+*--raw*
+	Print no newline after each message.
+
+*--count* _N_
+	Exit after _N_ messages.
+
+*--timeout* _SECONDS_
+	Exit 1 after this long without a message.
+
+*--cursor* _FILE_
+	Keep the place in _FILE_, and resume from there.
+
+*--keep-going*
+	Go on after a gap. The exit code is still 3.
+
+# LOOKING
+
+## status [--json]
+
+This agent, its coordinator, its neighbours and any warnings.
+
+## members [--json]
+
+Every host, with its state, its limit and the ids of the keys that it holds.
+
+## links [HOST] [--json]
+
+What the links cost: all of them, or one host's. *solve* reads the JSON.
+
+## groups [--json]
+
+The groups and their members.
+
+## tree [GROUP] [--json | --dot | --svg]
+
+A group's tree, by default that of all hosts, with its cost and a lower bound on any tree's cost.
+It is drawn as text, as a graph for Graphviz, or as a picture.
+
+## watch [GROUP] [--json]
+
+Tree changes as they happen, each with its reason.
+
+## history [GROUP] [--json]
+
+The recent tree changes, oldest first.
+
+## why HOST [GROUP] [--json]
+
+Why a host hangs where it does, or is left out, and whose limit is most worth raising.
+
+## metrics [--json]
+
+The agent's counters, as Prometheus gets them.
+
+# OPERATING
+
+## keygen [FILE]
+
+Prints a new cluster key, or writes it to a new _FILE_ with mode 0600.
+
+## check FILE [--json]
+
+Validates a configuration and its key file.
+
+*--no-keys*
+	Leave the key file unread.
+
+## reload [--json]
+
+Makes the agent reread its configuration and keys, and waits until its trees keep the new settings.
+A file that is refused changes nothing, and gives exit 2.
+
+## doctor [--json]
+
+Checks seeds, names, the advertised address, TCP and UDP, keys and trees, and says what to do about
+each fault. It exits 1 if there is one.
+
+*--config* _FILE_
+	What to check if no agent runs. The default is _/etc/coppice/coppice.yaml_.
+
+# PLANNING WITHOUT AN AGENT
+
+## solve FILE [--json | --dot | --svg]
+
+Plans a tree from a cost matrix, an edge list, STP, TSPLIB, or the JSON of *links*; - is standard
+input. It exits 3 if it finds no tree within the limits.
+
+*--max-degree* _N_, *--limits* _FILE_
+	One limit for all nodes; limits for single nodes, as YAML "name: limit".
+
+*--terminals* _A,B,..._
+	Connect only these, through others where that pays.
+
+*--optimize* cost|latency, *--source* _NAME_
+	The goal, and the root from which hops and delay are counted.
+
+*--time-limit* _SECONDS_, *--seed* _N_
+	When the search stops, by default after 10 s; and the seed of its random choices.
+
+*--algorithm* _NAME_
+	best, the default, keeps the limits. plocal, lagrangean, primal-dual, akr and
+	steiner-primal-dual may exceed them, and say by how much.
+
+*--omega* _X_, *--base* _X_
+	The parameters of those algorithms, both 2 by default.
+
+*--format* matrix|edges|triangle|points
+	For a file whose content is ambiguous.
+
+# ENVIRONMENT
+
+*COPPICE_SOCKET*
+	The same as *--socket*.
+
+*NO_COLOR*
+	Turns off colour on a terminal.
+
+# EXIT STATUS
+
+0 done; 1 failed, as with no agent or a timeout; 2 bad usage, configuration or input; 3 a promise
+could not be kept: no tree within the limits, a gap, or a receiver that did not get it.
+
+# EXAMPLES
+
+```
+coppice sub logs                              # on any number of hosts
+tail -F /var/log/syslog | coppice pub logs    # on one
+coppice tree logs --svg > tree.svg
+```
+
+# SEE ALSO
+
+*coppiced*(8), *coppice.yaml*(5), *coppice-sim*(1)

@@ -1,0 +1,147 @@
+"""The HTTP port: metrics, health, the page's data, and what it refuses."""
+import contextlib
+import json
+import re
+import socket
+import urllib.parse
+
+import pytest
+
+from lab import wait_for
+from lab.processes import PATIENCE, ROOT
+
+
+def connect(address):
+    host, port = address.split(":")
+    return socket.create_connection((host, int(port)), PATIENCE)
+
+
+def exchange(address, request):
+    """The status, the head and the body."""
+    with connect(address) as connection, connection.makefile("rb") as answer:
+        connection.sendall(request.encode())
+        head, body = answer.read().decode().split("\r\n\r\n", 1)
+    return int(head.split()[1]), head, body
+
+
+def get(address, path, host=None):
+    return exchange(address, f"GET {path} HTTP/1.1\r\nHost: {host or address}\r\n\r\n")
+
+
+def serve(cluster, name="h0", **settings):
+    address = f"{cluster.subnet}.{len(cluster.agents) + 1}:{cluster.port + 1}"
+    return cluster.add(name, http=address, **settings), address
+
+
+def test_metrics_are_well_formed_and_have_all_that_the_alerts_and_docs_name(cluster):
+    group = 'a"b\\c'
+    _, address = serve(cluster, groups={group: {"join": True}})
+    cluster.start()
+    cluster.wait_for_tree(group=group)
+    status, head, text = get(address, "/metrics")
+    assert status == 200 and "version=0.0.4" in head
+    assert 'coppice_tree_degree{group="a\\"b\\\\c"} 0\n' in text
+
+    families = re.findall(r"^# TYPE (\w+) (counter|gauge)$", text, re.M)
+    assert len(dict(families)) == len(families)
+    assert all(name.endswith("_total") == (kind == "counter") for name, kind in families)
+    for path in "config/alerts.yaml", "docs/operations.md":
+        assert set(re.findall(r"\bcoppice_\w+", (ROOT / path).read_text())) <= set(dict(families))
+
+
+def test_a_host_is_healthy_once_it_has_joined(cluster):
+    seed = cluster.add("seed")
+    agent, address = serve(cluster, "h1")
+    agent.start().run("status")
+    assert get(address, "/healthz")[::2] == (503, "no seed has been reached\n")
+    seed.start()
+    wait_for(lambda: get(address, "/healthz")[::2] == (200, "ok\n"))
+
+
+def test_the_page_is_self_contained_and_its_data_follows_the_traffic(cluster):
+    group = "a b&c=<é>"
+    here, address = serve(cluster)
+    _, there = cluster.start(1)
+    status, head, page = get(address, "/")
+    assert status == 200 and "default-src 'none'" in head and "script-src 'sha256-" in head
+    assert not re.search(r'(src|href)="(?!data:)', page)
+
+    subscriber = there.subscribe(group, "--count", 100)
+    here.run("pub", group, "--wait-for", 1, input=("x" * 999 + "\n") * 100)
+    subscriber.wait()
+    tree = json.loads(get(address, "/api/tree?" + urllib.parse.urlencode({"group": group}))[2])
+    assert tree["group"] == group and len(tree["edges"]) == 1
+    link, = json.loads(get(address, "/api/traffic")[2])["links"]
+    assert link["name"] == "h1" and link["sent_bytes"] > 99_900 > link["received_bytes"]
+
+
+def test_only_reading_under_one_of_its_own_names_is_answered(cluster):
+    agent, address = serve(cluster, "fra-1")
+    cluster.start()
+    for host in "localhost:80", "FRA-1", "[::1]:7951", "127.0.0.1", socket.gethostname():
+        assert get(address, "/metrics", host)[0] == 200, host
+    for host in "example.org", "fra-1.example", "localhost.example", "127.0.0.1.example":
+        for path in "/", "/metrics", "/healthz", "/api/tree":
+            assert get(address, path, host)[0] == 403, host
+
+    own = "Host: localhost\r\n"
+    for request, status in [("GET /metrics HTTP/1.0\r\n", 200),
+                            ("GET / HTTP/1.1\r\n", 400),
+                            (f"GET / HTTP/1.1\r\n{own}Host: example.org\r\n", 400),
+                            ("GET / HTTP/1.1\r\nHost: localhost example.org\r\n", 400),
+                            ("GET / HTTP/1.1\r\nHost: [::1\r\n", 400),
+                            (f"GET http://example.org/ HTTP/1.1\r\n{own}", 400),
+                            (f"GET /api/tree?group=%ff HTTP/1.1\r\n{own}", 400),
+                            ("", 400), ("GET\r\n", 400), ("GET /\0 HTTP/1.0\r\n", 400),
+                            (f"GET /api/tree?group=none HTTP/1.1\r\n{own}", 404),
+                            (f"GET /api/reload HTTP/1.1\r\n{own}", 404),
+                            (f"POST / HTTP/1.1\r\n{own}", 405),
+                            (f"GET / HTTP/1.1\r\n{own}Cookie: {'x' * 20000}\r\n", 431)]:
+        assert exchange(address, request + "\r\n\r\n")[0] == status, request[:80]
+    assert exchange(address, f"HEAD / HTTP/1.1\r\n{own}\r\n")[::2] == (200, "")
+    assert agent.metric("coppice_reloads_total") == 0
+
+
+def test_idle_connections_are_capped_and_do_not_shut_out_a_scrape(cluster):
+    _, address = serve(cluster)
+    cluster.start()
+    with contextlib.ExitStack() as stack:
+        idle = [stack.enter_context(connect(address)) for _ in range(100)]
+        assert get(address, "/metrics")[0] == 200
+        for connection in idle[:-32]:
+            assert connection.recv(1, socket.MSG_DONTWAIT) == b""
+
+
+def test_the_address_changes_on_reload_and_a_refused_one_changes_nothing(cluster):
+    agent, first = serve(cluster)
+    cluster.start()
+    second = f"{cluster.subnet}.99:{cluster.port}"
+    agent.reload(http=second)
+    assert get(second, "/healthz")[0] == 200
+    with pytest.raises(ConnectionRefusedError):
+        connect(first)
+
+    with socket.create_server((f"{cluster.subnet}.1", cluster.port + 1)):
+        agent.configure(http=first, max_degree=1)
+        assert f"http: cannot listen on {first}" in agent.run("reload", code=2).stderr
+    assert json.loads(get(second, "/api/status")[2])["max_degree"] == 4
+
+    agent.reload(http=None)
+    with pytest.raises(ConnectionRefusedError):
+        connect(second)
+
+
+def test_the_address_widens_on_one_port_and_returns_if_the_file_is_refused(network, cluster):
+    host = network.add_host()
+    agent = cluster.add("h0", host, http="127.0.0.1:7951")
+    cluster.start()
+
+    def answers(ip):
+        return "200 OK" in host.run("sh", "-c", f"socat -t 60 - TCP:{ip}:7951 || true",
+                                    input="GET /healthz HTTP/1.0\r\n\r\n")
+
+    agent.configure(http="0.0.0.0:7951", bridges=[{"group": "g", "listen": "10.77.0.99:5000"}])
+    agent.run("reload", code=2)
+    assert answers("127.0.0.1") and not answers(host.ip)
+    agent.reload(bridges=None)
+    assert answers("127.0.0.1") and answers(host.ip)
