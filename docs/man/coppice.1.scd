@@ -58,6 +58,18 @@ announces any loss as a gap, and rides out a restart of its agent.
 *--keep-going*
 	Go on after a gap. The exit code is still 3.
 
+## send GROUP PATH... [--json]
+
+Replicates files and folders to the hosts that take the group's files; _x_ arrives as
+_DIRECTORY/x_. It exits 0 only when every receiver has verified and stored it all. If it is
+interrupted, send again: it resumes.
+
+*--wait-for* _N_
+	First wait until _N_ other receivers are on the tree.
+
+*--rate* _RATE_
+	Read no more than this a second, such as 10MB, 2MiB or 80Mbit.
+
 # LOOKING
 
 ## status [--json]

@@ -46,7 +46,8 @@ def test_metrics_are_well_formed_and_have_all_that_the_alerts_and_docs_name(clus
     assert len(dict(families)) == len(families)
     assert all(name.endswith("_total") == (kind == "counter") for name, kind in families)
     for path in "config/alerts.yaml", "docs/operations.md":
-        assert set(re.findall(r"\bcoppice_\w+", (ROOT / path).read_text())) <= set(dict(families))
+        named = set(re.findall(r"\bcoppice_[a-z_]+", (ROOT / path).read_text()))
+        assert named - set(dict(families)) == set()
 
 
 def test_a_host_is_healthy_once_it_has_joined(cluster):

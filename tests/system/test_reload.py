@@ -99,7 +99,7 @@ def test_a_host_that_does_not_get_the_new_key_is_expelled(cluster):
              outcast.run("doctor", "--config", outcast.config, code=None).stdout)
 
 
-def test_limits_costs_groups_and_bridges_change_under_a_stream(cluster):
+def test_limits_costs_groups_bridges_and_files_change_under_a_stream(cluster):
     hub = cluster.add("hub")
     for number in range(3):
         cluster.add(f"h{number}", costs={"hosts": {f"h{n}": 500 for n in range(3) if n != number}})
@@ -124,6 +124,11 @@ def test_limits_costs_groups_and_bridges_change_under_a_stream(cluster):
         wait_for(lambda: source.report("tree", "g")["optimize"] == "latency")
         source.run("pub", "live", "--realtime", "--wait-for", 1, input="hello\n")
         assert sink.recv(100) == b"hello"
+        flows()
+
+        hub.reload(files=[{"group": "configs", "directory": "inbox"}])
+        source.run("send", "configs", source.config, "--wait-for", 1)
+        assert (hub.folder / "inbox/coppice.yaml").read_text() == source.config.read_text()
         flows()
 
 
