@@ -5,6 +5,7 @@
 #include <sys/resource.h>
 
 #include "agent/daemon.h"
+#include "base/file.h"
 #include "proto/limits.h"
 
 enum {
@@ -22,6 +23,7 @@ static const char usage[] =
 
 static void prepare_process(void)
 {
+    file_reserve_standard_descriptors();
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN); /* a write past a size limit fails like any other */
     struct rlimit files;

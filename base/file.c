@@ -101,3 +101,11 @@ bool file_read_at(int fd, void *bytes, size_t size, uint64_t offset)
     }
     return true;
 }
+
+void file_reserve_standard_descriptors(void)
+{
+    for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++) {
+        if (fcntl(fd, F_GETFD) < 0 && open("/dev/null", fd ? O_RDONLY : O_WRONLY) < 0)
+            return;
+    }
+}

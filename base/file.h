@@ -21,3 +21,6 @@ bool file_write_all(int fd, const void *bytes, size_t size);
 /* Reads exactly `size` bytes at `offset`, or fails with errno set: ENODATA if the file ends first.
  */
 bool file_read_at(int fd, void *bytes, size_t size, uint64_t offset);
+/* For the start of main(): a closed standard stream still fails when used, but no file or socket
+ * gets its number, and with that its data. */
+void file_reserve_standard_descriptors(void);

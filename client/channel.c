@@ -1,6 +1,7 @@
 #include "client/channel.h"
 
 #include <errno.h>
+#include <poll.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/epoll.h>
@@ -10,6 +11,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "base/memory.h"
 #include "base/text.h"
 #include "base/units.h"
 
@@ -38,12 +40,12 @@ static bool poll_for(struct channel *channel, int operation, int fd, uint32_t ev
 
 static bool make_poller(struct channel *channel)
 {
-    if (channel->poller >= 0)
-        return true;
-    channel->poller = epoll_create1(EPOLL_CLOEXEC);
-    channel->alarm = timerfd_create(CLOCK_MONOTONIC, TFD_CLOEXEC | TFD_NONBLOCK);
+    if (channel->poller < 0)
+        channel->poller = epoll_create1(EPOLL_CLOEXEC);
+    if (channel->alarm < 0)
+        channel->alarm = timerfd_create(CLOCK_MONOTONIC, TFD_CLOEXEC | TFD_NONBLOCK);
     return channel->poller >= 0 && channel->alarm >= 0 &&
-           poll_for(channel, EPOLL_CTL_ADD, channel->alarm, EPOLLIN);
+           (poll_for(channel, EPOLL_CTL_ADD, channel->alarm, EPOLLIN) || errno == EEXIST);
 }
 
 bool channel_connect(struct channel *channel, const char *path, struct error *error)
@@ -54,7 +56,8 @@ bool channel_connect(struct channel *channel, const char *path, struct error *er
         return error_set(error, "the socket path %s is too long", path);
     if (make_poller(channel))
         channel->fd = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    if (channel->fd >= 0 && connect(channel->fd, (struct sockaddr *)&address, sizeof address) == 0 &&
+    if (channel->fd >= 0 &&
+        connect(channel->fd, (struct sockaddr *)&address, sizeof address) == 0 &&
         poll_for(channel, EPOLL_CTL_ADD, channel->fd, EPOLLIN)) {
         setsockopt(channel->fd, SOL_SOCKET, SO_SNDBUF, &buffer_bytes, sizeof buffer_bytes);
         return true;
@@ -168,7 +171,10 @@ bool channel_wait(struct channel *channel, int timeout_ms, int64_t *deadline_us)
             *deadline_us = now_us + timeout_ms * MILLISECOND_US;
         timeout_ms = (int)((MAX(*deadline_us - now_us, 0) + MILLISECOND_US - 1) / MILLISECOND_US);
     }
-    struct epoll_event event;
+    /* Not epoll_wait(), which fails when the process is merely stopped and continued: signal(7). */
+    struct pollfd awaited[] = {
+        {.fd = channel->fd, .events = channel->awaits_room ? POLLIN | POLLOUT : POLLIN},
+        {.fd = channel->alarm, .events = POLLIN}};
     channel->is_dry = false;
-    return timeout_ms != 0 && epoll_wait(channel->poller, &event, 1, MAX(timeout_ms, -1)) > 0;
+    return timeout_ms != 0 && poll(awaited, COUNT_OF(awaited), timeout_ms) > 0;
 }

@@ -44,5 +44,5 @@ enum channel_result channel_read(struct channel *channel, struct channel_frame *
 /* Makes the descriptor readable after that long; 0 cancels it. */
 void channel_set_alarm(struct channel *channel, int64_t delay_us);
 /* Waits until there may be more to do. `*deadline_us` is 0 for a call's first wait. Returns false
- * when the call's time is up, or a signal came. */
+ * when the call's time is up, or a signal handler has run. */
 bool channel_wait(struct channel *channel, int timeout_ms, int64_t *deadline_us);

@@ -12,10 +12,8 @@ enum {
 
 void cursors_free(struct cursors *cursors)
 {
-    struct place *place;
-    MAP_EACH (place, &cursors->places)
-        free(place);
-    map_free(&cursors->places);
+    map_free_values(&cursors->places);
+    cursors->time_us = 0;
 }
 
 struct place *cursors_find(const struct cursors *cursors, const struct stream_id *stream)
@@ -44,17 +42,18 @@ json_t *cursors_list(const struct cursors *cursors, bool with_publishers)
     json_t *list = json_array();
     const struct place *place;
     MAP_EACH (place, &cursors->places)
-        json_array_append_new(list, json_pack("{s:s,s:s*,s:I,s:b}", "stream", place->name.text,
-                                              "publisher", with_publishers ? place->publisher : NULL,
-                                              "next", (json_int_t)place->next, "ended", place->ended));
+        json_array_append_new(list,
+                              json_pack("{s:s,s:s*,s:I,s:b}", "stream", place->name.text,
+                                        "publisher", with_publishers ? place->publisher : NULL,
+                                        "next", (json_int_t)place->next, "ended", place->ended));
     return list;
 }
 
 void cursors_format(const struct cursors *cursors, const char *group, struct buffer *text)
 {
-    json_t *root = json_pack("{s:i,s:s,s:f,s:o}", "version", CURSOR_VERSION, "group", group, "time",
-                             (double)cursors->time_us / SECOND_US, "streams",
-                             cursors_list(cursors, true));
+    json_t *root =
+        json_pack("{s:i,s:s,s:f,s:o}", "version", CURSOR_VERSION, "group", group, "time",
+                  (double)cursors->time_us / SECOND_US, "streams", cursors_list(cursors, true));
     char *json = json_dumps(root, JSON_REAL_PRECISION(13));
     buffer_printf(text, "%s\n", json);
     free(json);
@@ -107,8 +106,9 @@ bool cursors_parse(struct cursors *cursors, const char *group, const char *text,
 {
     json_error_t why;
     json_t *root = json_loads(text, JSON_REJECT_DUPLICATES, &why);
-    bool valid = root ? read_root(cursors, group, root, error)
-                      : error_set(error, "the cursor is damaged at line %d: %s", why.line, why.text);
+    bool valid = root
+                     ? read_root(cursors, group, root, error)
+                     : error_set(error, "the cursor is damaged at line %d: %s", why.line, why.text);
     text_make_printable(error->text);
     json_decref(root);
     return valid;

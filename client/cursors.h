@@ -1,7 +1,8 @@
 /* Where a subscriber stands in each stream, and that as text:
  *
  *     {"version": 1, "group": "orders", "time": 1790000000.5,
- *      "streams": [{"stream": "5f0e...c2-1", "publisher": "db-1", "next": 4021, "ended": false}]} */
+ *      "streams": [{"stream": "5f0e...c2-1", "publisher": "db-1", "next": 4021, "ended": false}]}
+ */
 #pragma once
 
 #include <jansson.h>
@@ -24,6 +25,7 @@ struct cursors {
     int64_t time_us; /* since 1970: when they were last up to date */
 };
 
+/* Leaves it empty. */
 void cursors_free(struct cursors *cursors);
 struct place *cursors_find(const struct cursors *cursors, const struct stream_id *stream);
 /* The stream must have none yet. */

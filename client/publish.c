@@ -12,6 +12,7 @@ struct publishing {
     size_t most_bytes;
     uint32_t batch_count; /* of the open batch, which is all that the channel has queued */
     bool started, finishing, done;
+    bool call_is_pending; /* it has returned COPPICE_AGAIN, and will be repeated */
     uint64_t confirmed;
     json_t *missed;
 };
@@ -72,7 +73,8 @@ static void listen_to_agent(struct coppice_client *client)
         if (result == CHANNEL_CLOSED) {
             client_fail(client, COPPICE_FAILED,
                         "the agent has gone away, and what it had not confirmed may be lost");
-        } else if (frame.type == FRAME_JSON && client_parse(client, &frame, &message) == COPPICE_OK) {
+        } else if (frame.type == FRAME_JSON &&
+                   client_parse(client, &frame, &message) == COPPICE_OK) {
             take_event(client, message);
             json_decref(message);
         }
@@ -96,6 +98,7 @@ static enum coppice_result drive(struct coppice_client *client, const bool *awai
 {
     int64_t deadline_us = 0;
     bool had_frames = client->channel.out.size > 0;
+    client->publishing->call_is_pending = false;
     close_batch(client);
     while (client->outcome == COPPICE_OK) {
         bool written = channel_write(&client->channel) == CHANNEL_DONE;
@@ -103,8 +106,10 @@ static enum coppice_result drive(struct coppice_client *client, const bool *awai
             listen_to_agent(client);
         if (client->outcome != COPPICE_OK || (written && (!awaited || *awaited)))
             break;
-        if (!channel_wait(&client->channel, timeout_ms, &deadline_us))
+        if (!channel_wait(&client->channel, timeout_ms, &deadline_us)) {
+            client->publishing->call_is_pending = true;
             return COPPICE_AGAIN;
+        }
     }
     return client->outcome;
 }
@@ -153,10 +158,13 @@ enum coppice_result coppice_flush(struct coppice_client *client, int timeout_ms)
 
 uint64_t coppice_confirmed(struct coppice_client *client)
 {
-    if (!client->publishing)
+    const struct publishing *publishing = client->publishing;
+    if (!publishing)
         return 0;
-    listen_to_agent(client);
-    return client->publishing->confirmed;
+    /* A pending flush waits for "started". Taken here, it would never wake the caller's loop. */
+    if (publishing->started || !publishing->call_is_pending)
+        listen_to_agent(client);
+    return publishing->confirmed;
 }
 
 enum coppice_result coppice_finish(struct coppice_client *client, int timeout_ms)

@@ -203,10 +203,8 @@ static bool lose_agent(struct coppice_client *client)
     subscribing->subscribed = false;
     if (was_subscribed || subscribing->lost_us == 0)
         subscribing->lost_us = clock_monotonic_us();
-    if (!subscribing->has_cursors) {
+    if (!subscribing->has_cursors)
         cursors_free(&subscribing->cursors);
-        subscribing->cursors = (struct cursors){0};
-    }
     if (was_subscribed)
         subscribing->cursors.time_us = clock_wall_us();
     return was_subscribed && announce(subscribing, COPPICE_AGENT_LOST, NULL, 0);

@@ -28,10 +28,7 @@ struct sender {
 
 void sealer_free(struct sealer *sealer)
 {
-    struct sender *sender;
-    MAP_EACH (sender, &sealer->senders)
-        free(sender);
-    map_free(&sealer->senders);
+    map_free_values(&sealer->senders);
 }
 
 /* Encrypts and writes the tag, or decrypts and checks it. */

@@ -44,6 +44,8 @@ static bool parse(struct state *state, const struct buffer *text, struct error *
                                "generation", &generation, "term", &term, "peers", &peers) == 0;
     if (!valid)
         error_set(error, "%s", why.text);
+    else if (version < 1 || !json_is_array(peers))
+        valid = error_set(error, "it is not a state file of Coppice");
     else if (generation < 0 || generation > MOST_COUNT || term < 0 || term > MOST_COUNT)
         valid = error_set(error, "a number in it is out of range");
     else

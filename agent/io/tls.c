@@ -13,6 +13,7 @@ struct tls {
     struct env *env;
     SSL_CTX *context;
     BIO_METHOD *buffers;
+    size_t records_per_key;
     const uint8_t *input;
     size_t input_size;
     struct buffer output;
@@ -117,6 +118,7 @@ struct tls *tls_new(struct env *env, struct error *error)
 {
     struct tls *tls = memory_new(1, sizeof *tls);
     tls->env = env;
+    tls->records_per_key = RECORDS_PER_KEY;
     tls->context = SSL_CTX_new(TLS_method());
     tls->buffers = BIO_meth_new(BIO_TYPE_SOURCE_SINK, "coppice buffers");
     if (!tls->context || !tls->buffers || !configure(tls->context)) {
@@ -139,6 +141,11 @@ void tls_free(struct tls *tls)
     BIO_meth_free(tls->buffers);
     buffer_free(&tls->output);
     free(tls);
+}
+
+void tls_limit_records_per_key(struct tls *tls, size_t count)
+{
+    tls->records_per_key = MIN(count, RECORDS_PER_KEY);
 }
 
 void tls_set_input(struct tls *tls, const uint8_t *bytes, size_t size)
@@ -229,7 +236,7 @@ enum tls_result tls_read(struct tls_session *session, uint8_t *bytes, size_t siz
 static bool write_records(struct tls_session *session, const uint8_t *bytes, size_t size)
 {
     session->records += size / RECORD_BYTES + 1;
-    if (session->records >= RECORDS_PER_KEY) {
+    if (session->records >= session->tls->records_per_key) {
         session->records = size / RECORD_BYTES + 1;
         if (!SSL_key_update(session->ssl, SSL_KEY_UPDATE_NOT_REQUESTED))
             return false;

@@ -20,6 +20,8 @@ enum tls_result {
 /* Sessions take their keys from env->config as it is at their handshake. NULL with the reason. */
 struct tls *tls_new(struct env *env, struct error *error);
 void tls_free(struct tls *tls);
+/* Makes sessions renew their keys sooner than the cipher demands. */
+void tls_limit_records_per_key(struct tls *tls, size_t count);
 /* What the next calls read. The caller goes on until TLS_NEEDS_INPUT, or gives the session up. */
 void tls_set_input(struct tls *tls, const uint8_t *bytes, size_t size);
 /* What the last calls wrote. The caller empties it before it turns to another session. */

@@ -93,6 +93,10 @@ static void on_request(void *context, struct session *session, UNUSED const json
     static const struct session_owner owner = {.closed = waiter_closed};
     struct agent *agent = context;
     struct error error;
+    if (agent->core->stage != CORE_RUNNING) {
+        session_fail(session, FAILURE_OTHER, "the agent is stopping");
+        return;
+    }
     if (!reload_now(agent, &error)) {
         session_fail(session, FAILURE_BAD_REQUEST, "%s", error.text);
         return;

@@ -3,9 +3,11 @@ import contextlib
 import json
 import pathlib
 import resource
+import signal
 import socket
 import struct
 import subprocess
+import time
 
 import pytest
 
@@ -13,6 +15,9 @@ from lab import BIN, wait_for
 
 FRAME_BATCH, FRAME_JSON = 48, 128
 MOST_LOCAL_CLIENTS = 1024
+MOST_STREAMS = 65536
+MOST_REQUEST_BYTES = 8 * 1024 * 1024
+MOST_DATAGRAM_BYTES = 65507
 
 
 def frame(kind, body):
@@ -103,6 +108,54 @@ def test_bad_requests_are_answered_with_their_cause(cluster):
         assert cause in reply["error"] and reply["code"] == 2
 
 
+def test_a_request_is_taken_up_to_its_limit(cluster):
+    agent, = cluster.start(1)
+    with connect(agent) as client:
+        client.sendall(frame(FRAME_JSON, b'{"request": "status"}'.ljust(MOST_REQUEST_BYTES)))
+        assert answer(client)["name"] == "h0"
+    with connect(agent) as client:
+        client.sendall(frame(FRAME_JSON, bytes(MOST_REQUEST_BYTES + 1))[:4])
+        assert "over the limit" in answer(client)["error"]
+
+
+def test_datagrams_are_taken_up_to_their_limit(cluster):
+    agent, = cluster.start(1)
+    subscriber = agent.subscribe("g", "--count", 1)
+    largest = b"d" * MOST_DATAGRAM_BYTES + b"\n"
+    done = agent.run("pub", "g", "--realtime", input=largest + b"d" + largest, code=2)
+    assert "line 2 is over the limit of 65507" in done.stderr
+    assert subscriber.wait() == largest
+    with connect(agent) as client:
+        too_large = bytes(28) + struct.pack(">I", 1) + b"\xe4\xff\x03" + largest
+        client.sendall(request(request="publish", group="g", realtime=True)
+                       + frame(FRAME_BATCH, too_large))
+        assert answer(client)["event"] == "started"
+        assert "65508 bytes is over the limit" in answer(client)["error"]
+
+
+def test_a_cursor_is_taken_up_to_its_limit_of_streams(cluster):
+    agent, = cluster.start(1)
+    cursor = cluster.folder / "place"
+    streams = [{"stream": f"{'f' * 32}-{2 ** 32 - 1 - number}", "publisher": "p" * 63,
+                "next": 2 ** 62, "ended": True} for number in range(MOST_STREAMS + 1)]
+    stored = {"version": 1, "group": "g", "time": time.time()}
+    cursor.write_text(json.dumps({**stored, "streams": streams}))
+    assert "limit of 65536" in agent.run("sub", "g", "--cursor", cursor, code=2).stderr
+    cursor.write_text(json.dumps({**stored, "streams": streams[1:]}))
+    agent.subscribe("g", "--cursor", cursor, "--keep-going")
+
+
+def test_an_agent_that_is_stopping_refuses_to_reload(cluster):
+    leaving, coordinator = cluster.add("leaving"), cluster.add("other", coordinator_priority=200)
+    cluster.start()
+    coordinator.signal(signal.SIGSTOP)  # so that handing over takes a while
+    leaving.signal(signal.SIGTERM)
+    wait_for(lambda: "leaving the cluster" in leaving.log())
+    leaving.run("reload", code=1)
+    leaving.stop()
+    assert "reloaded" not in leaving.log()
+
+
 def test_local_clients_are_served_up_to_their_limit(cluster):
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     if most < 2 * MOST_LOCAL_CLIENTS:
@@ -174,8 +227,9 @@ def test_a_state_file_of_version_1_is_read(cluster):
 
 
 @pytest.mark.parametrize("content", [b"", b'{"version": 1, "gener', b"\xff" * 100000,
-                                     b'{"version": 1, "generation": -1, "term": 0, "peers": []}'],
-                         ids=["empty", "cut short", "huge", "out of range"])
+                                     b'{"version": 1, "generation": -1, "term": 0, "peers": []}',
+                                     b'{"version": 0, "generation": 1, "term": 0, "peers": []}'],
+                         ids=["empty", "cut short", "huge", "out of range", "no version"])
 def test_a_damaged_state_file_is_set_aside(cluster, content):
     agent = cluster.add("h")
     (agent.folder / "state").mkdir()

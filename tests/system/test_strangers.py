@@ -2,10 +2,12 @@
 import contextlib
 import random
 import resource
+import select
 import signal
 import socket
 import struct
 import subprocess
+import threading
 
 from lab import wait_for
 
@@ -71,6 +73,54 @@ def test_a_thousand_idle_and_half_open_connections_keep_no_member_out(cluster):
         assert_carries_a_stream(first, second)
         wait_for(lambda: first.metric("coppice_strangers_turned_away_total") >= 1000)
     assert "cannot accept" not in first.log()
+
+
+class Meddler:
+    """Passes connections on to an agent. Once, well into a stream, it changes a bit."""
+
+    def __init__(self, agent):
+        self.target, self.has_meddled = endpoint(agent), False
+        self.listener = socket.create_server((self.target[0], 0))
+        self.address = "%s:%d" % self.listener.getsockname()
+        threading.Thread(target=self.serve, daemon=True).start()
+
+    def close(self):
+        self.listener.shutdown(socket.SHUT_RDWR)
+        self.listener.close()
+
+    def serve(self):
+        with contextlib.suppress(OSError):
+            while True:
+                threading.Thread(target=self.join, args=self.listener.accept()[:1],
+                                 daemon=True).start()
+
+    def join(self, near):
+        with contextlib.suppress(OSError), near, socket.create_connection(self.target) as far:
+            total = 0
+            while True:
+                source = select.select([near, far], [], [])[0][0]
+                if not (data := bytearray(source.recv(65536))):
+                    return
+                total += len(data)
+                if total > 100000 and len(data) > 1000 and not self.has_meddled:
+                    data[-1] ^= 1
+                    self.has_meddled = True
+                (far if source is near else near).sendall(data)
+
+
+def test_an_altered_record_closes_the_link_and_the_stream_arrives_whole(cluster):
+    source, receiver = cluster.add("source"), cluster.add("receiver")
+    with contextlib.ExitStack() as held:
+        for agent in (source, receiver):
+            meddler = held.enter_context(contextlib.closing(Meddler(agent)))
+            agent.configure(advertise=meddler.address, slow_timeout="60s")
+        receiver.configure(seeds=[source.settings["advertise"]])
+        cluster.start()
+        lines = b"".join(b"%0999d\n" % number for number in range(1000))
+        subscriber = receiver.subscribe("g", "--count", 1000)
+        source.run("pub", "g", input=lines)
+        assert subscriber.wait() == lines
+        assert "link to source closed: a TLS record was altered" in receiver.log()
 
 
 class Capture:

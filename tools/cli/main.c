@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "base/file.h"
 #include "base/memory.h"
 #include "tools/cli/arguments.h"
 
@@ -55,6 +56,9 @@ static enum exit_code dispatch(int argc, char **argv)
     }
 
     const char *word = at < argc ? argv[at] : "-";
+    if (strcmp(word, "help") == 0 && at + 1 < argc && argv[at + 1][0] != '-')
+        return run(argv[at + 1], socket_path, 2,
+                   (char *[]){argv[at + 1], (char[]){"--help"}, NULL});
     if (!strcmp(word, "--help") || !strcmp(word, "-h") || !strcmp(word, "help")) {
         print_help();
         return EXIT_DONE;
@@ -70,6 +74,7 @@ static enum exit_code dispatch(int argc, char **argv)
 
 int main(int argc, char **argv)
 {
+    file_reserve_standard_descriptors();
     enum exit_code code = dispatch(argc, argv);
     if ((fflush(stdout) != 0 || ferror(stdout)) && code == EXIT_DONE)
         return complain(EXIT_FAILED, "cannot write the output: %s", strerror(errno));

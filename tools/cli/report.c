@@ -1,5 +1,8 @@
 #include "tools/cli/report.h"
 
+#include <errno.h>
+#include <poll.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -60,6 +63,17 @@ enum exit_code report_show(const struct invocation *invocation, const char *name
     return code;
 }
 
+bool report_wait(const struct coppice_client *client, int timeout_ms)
+{
+    struct pollfd awaited[] = {{.fd = STDOUT_FILENO},
+                               {.fd = coppice_descriptor(client), .events = POLLIN}};
+    if (poll(awaited, 2, timeout_ms) <= 0 || !awaited[0].revents)
+        return true;
+    raise(SIGPIPE);
+    errno = EPIPE;
+    return false;
+}
+
 enum exit_code report_follow(const struct invocation *invocation, const char *name,
                              json_t *arguments, void (*print)(const json_t *event))
 {
@@ -67,11 +81,16 @@ enum exit_code report_follow(const struct invocation *invocation, const char *na
     enum coppice_result result = ask(client, name, arguments);
     while ((result == COPPICE_OK || result == COPPICE_AGAIN) && fflush(stdout) == 0) {
         json_t *event = NULL;
-        result = client_next_message(client, COPPICE_FOREVER, &event);
+        result = client_next_message(client, 0, &event);
         if (event)
             print_as_asked(invocation, event, print);
+        else if (result == COPPICE_AGAIN && !report_wait(client, COPPICE_FOREVER))
+            break;
     }
-    enum exit_code code = report_outcome(client, result);
+    enum exit_code code =
+        result == COPPICE_OK || result == COPPICE_AGAIN
+            ? complain(EXIT_FAILED, "cannot write the output: %s", strerror(errno))
+            : report_outcome(client, result);
     coppice_close(client);
     return code;
 }

@@ -21,6 +21,9 @@ enum exit_code report_show(const struct invocation *invocation, const char *name
 /* For a request with many answers: shows each in the same way, until the agent goes. */
 enum exit_code report_follow(const struct invocation *invocation, const char *name,
                              json_t *arguments, void (*print)(const json_t *event));
+/* Waits until the client may get further, or a signal handler has run. If the reader of standard
+ * output goes meanwhile, as `head` does, it fails as the next write would: SIGPIPE, then EPIPE. */
+bool report_wait(const struct coppice_client *client, int timeout_ms);
 /* The exit code for a call's result, with a complaint unless it is COPPICE_OK. */
 enum exit_code report_outcome(const struct coppice_client *client, enum coppice_result result);
 /* On one line. */

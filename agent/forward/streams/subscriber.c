@@ -196,8 +196,9 @@ bool subscriber_next(struct subscriber *subscriber, struct delivery *delivery)
     if (!subscriber->confirmed)
         return false;
     subscriber_progress(subscriber);
-    if (take_notice(&subscriber->owes_subscribed, DELIVERY_SUBSCRIBED, delivery) ||
-        take_notice(&subscriber->owes_unknown_gap, DELIVERY_UNKNOWN_GAP, delivery))
+    /* In this order, since a cursor that is stored once subscribed no longer shows the absence. */
+    if (take_notice(&subscriber->owes_unknown_gap, DELIVERY_UNKNOWN_GAP, delivery) ||
+        take_notice(&subscriber->owes_subscribed, DELIVERY_SUBSCRIBED, delivery))
         return true;
     struct reading *reading;
     while ((reading = TAILQ_FIRST(&subscriber->ready))) {

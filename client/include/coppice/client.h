@@ -3,9 +3,10 @@
  * A client does one job, chosen by its first call: coppice_start_publishing(), coppice_subscribe(),
  * coppice_watch() or coppice_request(). It is for one thread at a time; clients share nothing.
  *
- * `timeout_ms` is how long a call may block: COPPICE_FOREVER, or 0 for not at all. When it is up, or
- * a signal handler has run, the call returns COPPICE_AGAIN and can be repeated. In your own event
- * loop, call with 0 until COPPICE_AGAIN, and then wait for coppice_descriptor() to be readable.
+ * `timeout_ms` is how long a call may block: COPPICE_FOREVER, or 0 for not at all. When it is up,
+ * or a signal handler has run, the call returns COPPICE_AGAIN and can be repeated. In your own
+ * event loop, call with 0 until COPPICE_AGAIN, and then wait for coppice_descriptor() to be
+ * readable.
  *
  * What a call points to belongs to the client, until the next call on it. The library raises no
  * SIGPIPE, and aborts when memory runs out. */
@@ -37,7 +38,8 @@ struct coppice_client;
 
 /* `socket_path` may be NULL, for $COPPICE_SOCKET or else the default. Never fails. */
 struct coppice_client *coppice_new(const char *socket_path);
-/* Drops what coppice_flush() has not passed on. Accepts NULL. */
+/* A stream that was not finished ends as aborted, and may lack its last messages, even flushed
+ * ones. Accepts NULL. */
 void coppice_close(struct coppice_client *client);
 const char *coppice_error(const struct coppice_client *client);
 /* Readable when a call may get further. It is the same from the job's start to coppice_close(). */
@@ -60,10 +62,11 @@ enum coppice_result coppice_publish(struct coppice_client *client, const void *b
 /* Returns COPPICE_OK once publishing has started and every message is on its way to the agent. Call
  * it whenever you have no more for now. */
 enum coppice_result coppice_flush(struct coppice_client *client, int timeout_ms);
-/* How many messages every awaited subscriber's agent is known to have. */
+/* How many messages every awaited subscriber's agent is known to have. The other calls take in
+ * confirmations too, so in an event loop call this last before you wait. */
 uint64_t coppice_confirmed(struct coppice_client *client);
-/* Ends the stream. COPPICE_OK says that every subscriber's agent has it all, and COPPICE_MISSED that
- * some may not. */
+/* Ends the stream. COPPICE_OK says that every subscriber's agent has it all, and COPPICE_MISSED
+ * that some may not. */
 enum coppice_result coppice_finish(struct coppice_client *client, int timeout_ms);
 /* After COPPICE_MISSED: the name of each such host, and NULL after the last. `*confirmed`, unless
  * that is NULL, gets the position up to which the host is known to have the stream. */
@@ -114,8 +117,8 @@ void coppice_still_reading(struct coppice_client *client);
 
 /* Asking the agent. */
 
-/* Each reply is a change of the group's tree, or with NULL of any group's, as `coppice watch --json`
- * prints it. */
+/* Each reply is a change of the group's tree, or with NULL of any group's, as `coppice watch
+ * --json` prints it. */
 enum coppice_result coppice_watch(struct coppice_client *client, const char *group);
 /* Any request of the control protocol, such as {"request": "tree", "group": "all"}. */
 enum coppice_result coppice_request(struct coppice_client *client, const char *json);

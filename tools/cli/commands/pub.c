@@ -27,12 +27,6 @@ struct pub {
     enum exit_code input_code; /* what was sent before a fault in the input is still seen through */
 };
 
-/* Repeats a blocking call that a signal has cut short, as stopping and continuing does. */
-#define PERSIST(result, call)                                                                      \
-    do                                                                                             \
-        (result) = (call);                                                                         \
-    while ((result) == COPPICE_AGAIN)
-
 /* Publishes the whole messages in the input, and leaves the rest there. */
 static enum coppice_result publish_input(struct pub *pub, bool at_end)
 {
@@ -53,7 +47,7 @@ static enum coppice_result publish_input(struct pub *pub, bool at_end)
         }
         if (!newline && !pub->piece_bytes && !at_end)
             break;
-        PERSIST(result, coppice_publish(pub->client, bytes, size, COPPICE_FOREVER));
+        result = coppice_publish(pub->client, bytes, size, COPPICE_FOREVER);
         pub->count++;
         from += size + (newline != NULL);
     }
@@ -75,7 +69,7 @@ static enum coppice_result pump(struct pub *pub)
     size_t room = READ_BYTES - (pub->piece_bytes ? READ_BYTES % pub->piece_bytes : 0);
     enum coppice_result result = COPPICE_OK;
     for (bool at_end = false; !at_end && result == COPPICE_OK && pub->input_code == EXIT_DONE;) {
-        PERSIST(result, coppice_flush(pub->client, COPPICE_FOREVER));
+        result = coppice_flush(pub->client, COPPICE_FOREVER);
         if (result != COPPICE_OK || !input_is_ready(pub))
             continue;
         ssize_t got = read(STDIN_FILENO, buffer_reserve(&pub->input, room), room);
@@ -86,7 +80,7 @@ static enum coppice_result pump(struct pub *pub)
         result = publish_input(pub, at_end);
     }
     if (result == COPPICE_OK)
-        PERSIST(result, coppice_finish(pub->client, COPPICE_FOREVER));
+        result = coppice_finish(pub->client, COPPICE_FOREVER);
     return result;
 }
 
@@ -125,8 +119,9 @@ const struct command command_pub = {
     .name = "pub",
     .arguments = "GROUP",
     .summary = "Publish each line of standard input to a group",
-    .details = "Exits 0 only when every subscriber's agent has it all. A host that died or was cut\n"
-               "off meanwhile is named, with exit 3.",
+    .details =
+        "Exits 0 only when every subscriber's agent has it all. A host that died or was cut\n"
+        "off meanwhile is named, with exit 3.",
     .least_arguments = 1,
     .most_arguments = 1,
     .options =

@@ -1,11 +1,11 @@
 #include <errno.h>
-#include <poll.h>
 #include <signal.h>
 #include <stdio.h>
 #include <string.h>
 
 #include "base/clock.h"
 #include "base/units.h"
+#include "proto/names.h"
 #include "tools/cli/report.h"
 #include "tools/cli/sub/cursor_file.h"
 #include "tools/cli/sub/output.h"
@@ -32,15 +32,27 @@ static void end(struct sub *sub, enum exit_code code)
     sub->code = code;
 }
 
+static void fail_output(struct sub *sub)
+{
+    sub->output_failed = true;
+    end(sub, complain(EXIT_FAILED, "cannot write the output: %s", strerror(errno)));
+}
+
+static void print_pending(struct sub *sub)
+{
+    if (!sub->output_failed && !output_write(&sub->pending, sub->client))
+        fail_output(sub);
+}
+
+/* The cursor stands for every event received, so each must have been passed on by now. */
 static void write_out(struct sub *sub, bool must_save)
 {
     struct error error;
-    if (sub->output_failed)
+    print_pending(sub);
+    if (sub->output_failed ||
+        (!must_save && clock_monotonic_us() < cursor_file_due_us(&sub->cursor)))
         return;
-    if (!output_write(&sub->pending, sub->client))
-        sub->output_failed = !error_set(&error, "cannot write the output: %s", strerror(errno));
-    else if (must_save || clock_monotonic_us() >= cursor_file_due_us(&sub->cursor))
-        sub->output_failed = !cursor_file_save(&sub->cursor, sub->client, &error);
+    sub->output_failed = !cursor_file_save(&sub->cursor, sub->client, &error);
     if (sub->output_failed)
         end(sub, complain(EXIT_FAILED, "%s", error.text));
 }
@@ -57,43 +69,45 @@ static void take_message(struct sub *sub, const struct coppice_event *event)
         write_out(sub, false);
 }
 
-/* Returns whether it was a loss. */
-static bool tell(const struct coppice_event *event)
+static void tell(const struct coppice_event *event)
 {
     unsigned long long first = event->position, last = event->last;
-    switch (event->kind) {
-    case COPPICE_GAP:
-        return complain(EXIT_PROMISE_BROKEN, "gap: messages %llu to %llu from %s are missing", first,
-                        last, event->publisher);
-    case COPPICE_CUT_OFF:
-        return complain(EXIT_PROMISE_BROKEN,
-                        "gap: the stream from %s ended after %llu, the rest unknown",
-                        event->publisher, last);
-    case COPPICE_LONG_AWAY:
-        return complain(EXIT_PROMISE_BROKEN, "gap: this subscriber was away for longer than streams "
-                                             "are remembered, so whole ones may be missing");
-    case COPPICE_ABORTED:
-        return complain(EXIT_DONE, "the publisher on %s stopped after %llu without finishing",
-                        event->publisher, last);
-    case COPPICE_AGENT_LOST:
-        return complain(EXIT_DONE, "the agent has gone away; waiting for it to return");
-    default:
-        return false;
-    }
+    if (event->kind == COPPICE_GAP)
+        complain(EXIT_PROMISE_BROKEN, "gap: messages %llu to %llu from %s are missing", first, last,
+                 event->publisher);
+    else if (event->kind == COPPICE_CUT_OFF)
+        complain(EXIT_PROMISE_BROKEN, "gap: the stream from %s ended after %llu, the rest unknown",
+                 event->publisher, last);
+    else if (event->kind == COPPICE_LONG_AWAY)
+        complain(EXIT_PROMISE_BROKEN, "gap: this subscriber was away for longer than streams "
+                                      "are remembered, so whole ones may be missing");
+    else if (event->kind == COPPICE_ABORTED)
+        complain(EXIT_DONE, "the publisher on %s stopped after %llu without finishing",
+                 event->publisher, last);
+    else if (event->kind == COPPICE_AGENT_LOST)
+        complain(EXIT_DONE, "the agent has gone away; waiting for it to return");
+}
+
+static void take_subscribed(struct sub *sub)
+{
+    write_out(sub, true); /* the cursor exists before anyone is told to rely on it */
+    if (sub->ended)
+        return;
+    fputs(sub->was_subscribed ? "resumed\n" : "subscribed\n", stderr);
+    sub->heard |= !sub->was_subscribed;
+    sub->was_subscribed = true;
 }
 
 static void take_notice(struct sub *sub, const struct coppice_event *event)
 {
-    /* The cursor exists before anyone is told to rely on it. */
-    write_out(sub, event->kind == COPPICE_SUBSCRIBED);
-    if (event->kind == COPPICE_SUBSCRIBED && !sub->ended) {
-        fputs(sub->was_subscribed ? "resumed\n" : "subscribed\n", stderr);
-        sub->heard |= !sub->was_subscribed;
-        sub->was_subscribed = true;
-    } else if (tell(event)) {
+    print_pending(sub);
+    tell(event);
+    if (event->kind == COPPICE_GAP || event->kind == COPPICE_CUT_OFF ||
+        event->kind == COPPICE_LONG_AWAY) {
         sub->had_gap = true;
         sub->ended |= !sub->keep_going;
     }
+    write_out(sub, false);
 }
 
 /* There is nothing more for now: writes out, and says how long to wait. */
@@ -124,14 +138,17 @@ static void follow(struct sub *sub)
             end(sub, complain(EXIT_FAILED, "timed out: nothing came for %g s, after %llu messages",
                               sub->timeout_seconds, (unsigned long long)sub->count));
         } else if (result == COPPICE_AGAIN) {
-            poll(&(struct pollfd){.fd = coppice_descriptor(sub->client), .events = POLLIN}, 1,
-                 pause_ms(sub));
+            int wait_ms = pause_ms(sub);
+            if (!sub->ended && !report_wait(sub->client, wait_ms))
+                fail_output(sub);
         } else if (result != COPPICE_OK) {
             end(sub, report_outcome(sub->client, result));
         } else {
             sub->cursor.is_behind = true;
             if (event->kind == COPPICE_MESSAGE || event->kind == COPPICE_DATAGRAM)
                 take_message(sub, event);
+            else if (event->kind == COPPICE_SUBSCRIBED)
+                take_subscribed(sub);
             else
                 take_notice(sub, event);
         }
@@ -146,15 +163,17 @@ static enum exit_code subscribe(struct sub *sub, const char *group, const char *
     struct buffer cursor = {0};
     struct error error;
     enum exit_code code;
-    if (cursor_path && !cursor_file_open(&sub->cursor, cursor_path, &cursor, &error)) {
+    if (!name_check_group(group, &error) ||
+        (cursor_path && !cursor_file_open(&sub->cursor, cursor_path, &cursor, &error))) {
         code = complain(EXIT_BAD_INPUT, "%s", error.text);
     } else {
         enum coppice_result result =
             coppice_subscribe(sub->client, group, cursor.size ? buffer_text(&cursor) : NULL,
                               cursor_path ? COPPICE_DURABLE : 0);
         if (result == COPPICE_INVALID && cursor.size)
-            code = complain(EXIT_BAD_INPUT, "cannot resume from %s: %s", cursor_path,
-                            coppice_error(sub->client));
+            code = complain(EXIT_BAD_INPUT,
+                            "cannot resume from %s: %s; with a new file, sub starts from now",
+                            cursor_path, coppice_error(sub->client));
         else
             code = report_outcome(sub->client, result);
     }
@@ -189,8 +208,9 @@ const struct command command_sub = {
     .name = "sub",
     .arguments = "GROUP",
     .summary = "Print a group's messages, one a line",
-    .details = "Says 'subscribed' on standard error from the moment it will miss nothing. Any loss is\n"
-               "announced there as a gap, with exit 3. It rides out a restart of its agent.",
+    .details =
+        "Says 'subscribed' on standard error from the moment it will miss nothing. Any loss is\n"
+        "announced there as a gap, with exit 3. It rides out a restart of its agent.",
     .least_arguments = 1,
     .most_arguments = 1,
     .options =

@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <string.h>
 #include <sys/file.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/clock.h"
@@ -39,6 +40,9 @@ bool cursor_file_open(struct cursor_file *file, const char *path, struct buffer 
     *file = (struct cursor_file){.path = path, .lock = -1};
     if (strcmp(path, "-") == 0 || !*path)
         return error_set(error, "--cursor needs the name of a file");
+    struct stat found; /* saving replaces whatever has the name, be it a device or a link */
+    if (lstat(path, &found) == 0 && !S_ISREG(found.st_mode))
+        return error_set(error, "--cursor needs a regular file, and %s is not one", path);
     if (!lock(file, error))
         return false;
     struct buffer content = {0};

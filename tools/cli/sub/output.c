@@ -25,12 +25,13 @@ static void on_tick(UNUSED int signal)
 
 void output_prepare(bool finish_on_signal)
 {
-    /* Without SA_RESTART, a tick makes a blocked write return with what it has done so far. */
-    sigaction(SIGALRM, &(struct sigaction){.sa_handler = on_tick}, NULL);
+    /* A tick makes a blocked write return with what it has done so far. One that has done nothing
+     * goes on waiting, or stdio would drop a notice that standard error has no room for yet. */
+    sigaction(SIGALRM, &(struct sigaction){.sa_handler = on_tick, .sa_flags = SA_RESTART}, NULL);
     setitimer(ITIMER_REAL, &(struct itimerval){{0, TICK_US}, {0, TICK_US}}, NULL);
     if (!finish_on_signal)
         return;
-    struct sigaction ending = {.sa_handler = on_ending, .sa_flags = SA_RESETHAND};
+    struct sigaction ending = {.sa_handler = on_ending, .sa_flags = SA_RESETHAND | SA_RESTART};
     sigaction(SIGINT, &ending, NULL);
     sigaction(SIGTERM, &ending, NULL);
 }

@@ -1,0 +1,315 @@
+/* libcoppice in a caller's own event loop. The test plays the agent on the same thread, so whether
+ * the descriptor is readable is never a matter of timing. */
+#include "tests/unit/unit.h"
+
+#include <coppice/client.h>
+#include <poll.h>
+#include <stdio.h>
+#include <sys/socket.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+#include "base/buffer.h"
+#include "base/memory.h"
+#include "proto/batch.h"
+
+#define ORIGIN "000102030405060708090a0b0c0d0e0f"
+
+struct stage {
+    char folder[32];
+    struct sockaddr_un address;
+    int listener, agent;
+    struct buffer heard; /* by the agent */
+    struct coppice_client *client;
+};
+
+static int set_up(void **state)
+{
+    struct stage *stage = *state = memory_new(1, sizeof *stage);
+    *stage =
+        (struct stage){.folder = "/tmp/coppice-XXXXXX", .address.sun_family = AF_UNIX, .agent = -1};
+    assert_non_null(mkdtemp(stage->folder));
+    snprintf(stage->address.sun_path, sizeof stage->address.sun_path, "%s/socket", stage->folder);
+    stage->listener = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0);
+    stage->client = coppice_new(stage->address.sun_path);
+    return bind(stage->listener, (struct sockaddr *)&stage->address, sizeof stage->address) ||
+           listen(stage->listener, 1);
+}
+
+static int tear_down(void **state)
+{
+    struct stage *stage = *state;
+    coppice_close(stage->client);
+    if (stage->agent >= 0)
+        close(stage->agent);
+    close(stage->listener);
+    int failed = unlink(stage->address.sun_path) || rmdir(stage->folder);
+    buffer_free(&stage->heard);
+    free(stage);
+    return failed;
+}
+
+static void agent_reads(struct stage *stage)
+{
+    if (stage->agent < 0)
+        stage->agent = accept4(stage->listener, NULL, NULL, SOCK_NONBLOCK);
+    assert_true(stage->agent >= 0);
+    for (ssize_t got; (got = read(stage->agent, buffer_reserve(&stage->heard, BATCH_FULL_BYTES),
+                                  BATCH_FULL_BYTES)) > 0;)
+        buffer_commit(&stage->heard, (size_t)got);
+}
+
+static bool agent_has_heard(struct stage *stage, const char *text)
+{
+    agent_reads(stage);
+    return memmem(stage->heard.bytes, stage->heard.size, text, strlen(text)) != NULL;
+}
+
+static void agent_says(struct stage *stage, const char *json)
+{
+    uint8_t header[FRAME_HEADER_BYTES];
+    agent_reads(stage);
+    frame_put_header(header, FRAME_JSON, strlen(json));
+    assert_int_equal(write(stage->agent, header, sizeof header), sizeof header);
+    assert_int_equal(write(stage->agent, json, strlen(json)), strlen(json));
+}
+
+static void agent_hangs_up(struct stage *stage)
+{
+    close(stage->agent);
+    stage->agent = -1;
+    stage->heard.size = 0;
+}
+
+static bool becomes_readable(const struct stage *stage, int timeout_ms)
+{
+    struct pollfd awaited = {.fd = coppice_descriptor(stage->client), .events = POLLIN};
+    return poll(&awaited, 1, timeout_ms) == 1;
+}
+
+static bool is_readable(const struct stage *stage)
+{
+    return becomes_readable(stage, 0);
+}
+
+static void start_publishing(struct stage *stage, unsigned flags)
+{
+    assert_int_equal(coppice_start_publishing(stage->client, "g", 0, flags), COPPICE_OK);
+    agent_says(stage, "{\"event\":\"started\"}");
+    assert_int_equal(coppice_flush(stage->client, 0), COPPICE_OK);
+}
+
+/* Checks that the messages heard begin with 0, 1, 2 and so on, and returns their count. */
+static uint32_t count_numbered_messages(const struct buffer *heard)
+{
+    uint32_t count = 0;
+    for (const uint8_t *frame = heard->bytes, *end; frame < heard->bytes + heard->size;
+         frame = end) {
+        const uint8_t *body = frame + FRAME_HEADER_BYTES, *at = body + BATCH_HEADER_BYTES;
+        end = body + frame_declared_size(frame);
+        if (frame[0] != FRAME_BATCH)
+            continue;
+        assert_true(batch_is_whole(body, frame_declared_size(frame)));
+        size_t size;
+        for (const uint8_t *message; (message = batch_get_message(&at, end, &size));)
+            assert_int_equal(wire_get32(message), count++);
+    }
+    return count;
+}
+
+static void a_publisher_that_is_held_back_is_woken_and_loses_nothing(void **state)
+{
+    enum {
+        MESSAGES = 5000
+    };
+    struct stage *stage = *state;
+    uint8_t message[1000] = {0};
+    unsigned waits = 0;
+    start_publishing(stage, 0);
+    for (uint32_t number = 0; number <= MESSAGES;) {
+        wire_put32(message, number);
+        enum coppice_result result =
+            number < MESSAGES ? coppice_publish(stage->client, message, sizeof message, 0)
+                              : coppice_flush(stage->client, 0);
+        if (result == COPPICE_OK) {
+            number++;
+            continue;
+        }
+        assert_int_equal(result, COPPICE_AGAIN);
+        assert_false(is_readable(stage));
+        agent_reads(stage);
+        assert_true(is_readable(stage));
+        waits++;
+    }
+    assert_true(waits > 1);
+    assert_false(is_readable(stage));
+    agent_reads(stage);
+    assert_int_equal(count_numbered_messages(&stage->heard), MESSAGES);
+}
+
+static void confirmations_wake_the_caller_once_each(void **state)
+{
+    struct stage *stage = *state;
+    start_publishing(stage, COPPICE_CONFIRMATIONS);
+    assert_true(agent_has_heard(stage, "\"confirmations\":true"));
+    assert_false(is_readable(stage));
+    agent_says(stage, "{\"event\":\"confirmed\",\"position\":7}");
+    assert_true(is_readable(stage));
+    assert_int_equal(coppice_confirmed(stage->client), 7);
+    assert_false(is_readable(stage));
+}
+
+static void asking_for_confirmations_does_not_swallow_the_start(void **state)
+{
+    struct stage *stage = *state;
+    coppice_start_publishing(stage->client, "g", 0, COPPICE_CONFIRMATIONS);
+    assert_int_equal(coppice_flush(stage->client, 0), COPPICE_AGAIN);
+    agent_says(stage, "{\"event\":\"started\"}");
+    assert_int_equal(coppice_confirmed(stage->client), 0);
+    assert_true(is_readable(stage));
+    assert_int_equal(coppice_flush(stage->client, 0), COPPICE_OK);
+    assert_false(is_readable(stage));
+}
+
+static void finishing_names_the_hosts_that_missed_something(void **state)
+{
+    struct stage *stage = *state;
+    uint64_t confirmed;
+    start_publishing(stage, 0);
+    assert_int_equal(coppice_finish(stage->client, 0), COPPICE_AGAIN);
+    assert_true(agent_has_heard(stage, "finish"));
+    assert_false(is_readable(stage));
+    agent_says(stage,
+               "{\"event\":\"done\",\"sent\":9,\"missed\":[{\"name\":\"far\",\"confirmed\":4}]}");
+    assert_true(is_readable(stage));
+    assert_int_equal(coppice_finish(stage->client, 0), COPPICE_MISSED);
+    assert_string_equal(coppice_missed_host(stage->client, 0, &confirmed), "far");
+    assert_int_equal(confirmed, 4);
+    assert_null(coppice_missed_host(stage->client, 1, NULL));
+}
+
+static void assert_takes_up_to(struct stage *stage, unsigned flags, size_t most_bytes)
+{
+    uint8_t *message = memory_new(most_bytes + 1, 1);
+    start_publishing(stage, flags);
+    assert_int_equal(coppice_publish(stage->client, message, most_bytes + 1, 0), COPPICE_INVALID);
+    assert_int_equal(coppice_publish(stage->client, message, most_bytes, 0), COPPICE_OK);
+    while (coppice_flush(stage->client, 0) == COPPICE_AGAIN)
+        agent_reads(stage);
+    agent_reads(stage);
+    assert_int_equal(count_numbered_messages(&stage->heard), 1);
+    free(message);
+}
+
+static void messages_are_taken_up_to_their_limit(void **state)
+{
+    assert_takes_up_to(*state, 0, COPPICE_MOST_MESSAGE_BYTES);
+}
+
+static void datagrams_are_taken_up_to_their_limit(void **state)
+{
+    assert_takes_up_to(*state, COPPICE_REALTIME, COPPICE_MOST_DATAGRAM_BYTES);
+}
+
+static void a_watcher_gets_each_change_and_then_the_agents_end(void **state)
+{
+    struct stage *stage = *state;
+    const char *change;
+    assert_int_equal(coppice_watch(stage->client, "g"), COPPICE_OK);
+    assert_true(agent_has_heard(stage, "{\"request\":\"watch\",\"group\":\"g\"}"));
+    assert_int_equal(coppice_reply(stage->client, 0, &change), COPPICE_AGAIN);
+    assert_false(is_readable(stage));
+    agent_says(stage, "{\"epoch\":1}");
+    agent_says(stage, "{\"epoch\":2}");
+    assert_true(is_readable(stage));
+    assert_int_equal(coppice_reply(stage->client, 0, &change), COPPICE_OK);
+    assert_string_equal(change, "{\"epoch\": 1}");
+    assert_int_equal(coppice_reply(stage->client, 0, &change), COPPICE_OK);
+    assert_string_equal(change, "{\"epoch\": 2}");
+    assert_int_equal(coppice_reply(stage->client, 0, &change), COPPICE_AGAIN);
+    assert_false(is_readable(stage));
+    agent_hangs_up(stage);
+    assert_true(is_readable(stage));
+    assert_int_equal(coppice_reply(stage->client, 0, &change), COPPICE_FAILED);
+}
+
+static void assert_next_event(struct stage *stage, enum coppice_event_kind kind)
+{
+    const struct coppice_event *event;
+    enum coppice_result result;
+    while ((result = coppice_receive(stage->client, 0, &event)) == COPPICE_AGAIN)
+        assert_true(is_readable(stage));
+    assert_int_equal(result, COPPICE_OK);
+    assert_int_equal(event->kind, kind);
+}
+
+static void a_subscriber_is_woken_to_resume_with_an_agent_that_returns(void **state)
+{
+    struct stage *stage = *state;
+    const struct coppice_event *event;
+    assert_int_equal(coppice_subscribe(stage->client, "g", NULL, 0), COPPICE_OK);
+    agent_says(stage, "{\"event\":\"start\",\"stream\":\"" ORIGIN "-1\",\"first\":5}");
+    agent_says(stage, "{\"event\":\"subscribed\"}");
+    assert_next_event(stage, COPPICE_SUBSCRIBED);
+    agent_hangs_up(stage);
+    assert_next_event(stage, COPPICE_AGENT_LOST);
+    assert_true(becomes_readable(stage, 60000));
+    assert_int_equal(coppice_receive(stage->client, 0, &event), COPPICE_AGAIN);
+    assert_true(agent_has_heard(stage, "{\"stream\":\"" ORIGIN "-1\",\"next\":5,"));
+    assert_false(is_readable(stage));
+}
+
+static void a_stored_cursor_of_version_1_opens(void **state)
+{
+    struct stage *stage = *state;
+    static const char cursor[] =
+        "{\"version\": 1, \"group\": \"orders\", \"time\": 1790000000.5, \"streams\": "
+        "[{\"stream\": "
+        "\"" ORIGIN "-3\", \"publisher\": \"db-1\", \"next\": 4021, \"ended\": false}]}\n";
+    assert_int_equal(coppice_subscribe(stage->client, "orders", cursor, 0), COPPICE_OK);
+    assert_true(agent_has_heard(stage, "\"streams\":[{\"stream\":\"" ORIGIN
+                                       "-3\",\"next\":4021,\"ended\":false}]"));
+    assert_string_equal(coppice_cursor(stage->client), cursor);
+}
+
+static void damaged_and_later_cursors_are_refused_with_the_cause(void **state)
+{
+#define HEAD "{\"version\":1,\"group\":\"g\",\"time\":1,\"streams\":"
+#define PLACE(next)                                                                                \
+    "{\"stream\":\"" ORIGIN "-1\",\"publisher\":\"p\",\"next\":" next ",\"ended\":true}"
+    static const char *const cases[][2] = {
+        {HEAD "[", "damaged at line 1"},
+        {HEAD "[]} more", "damaged at line 1"},
+        {HEAD "7}", "not a Coppice cursor"},
+        {HEAD "[" PLACE("0") "]}", "stream 1 of the cursor is damaged"},
+        {HEAD "[" PLACE("1.5") "]}", "stream 1 of the cursor is damaged"},
+        {HEAD "[" PLACE("1") "," PLACE("2") "]}", "stream 2 of the cursor is damaged"},
+        {"{\"group\":\"g\",\"time\":1,\"streams\":[]}", "not a Coppice cursor"},
+        {"{\"version\":1,\"group\":\"h\",\"time\":1,\"streams\":[]}", "for the group h, not g"},
+        {"{\"version\":2}", "version 2, from a later release"},
+    };
+    struct stage *stage = *state;
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        assert_int_equal(coppice_subscribe(stage->client, "g", cases[i][0], 0), COPPICE_INVALID);
+        if (!strstr(coppice_error(stage->client), cases[i][1]))
+            fail_msg("%s gave: %s", cases[i][0], coppice_error(stage->client));
+    }
+}
+
+int main(void)
+{
+#define STAGED(test) cmocka_unit_test_setup_teardown(test, set_up, tear_down)
+    const struct CMUnitTest tests[] = {
+        STAGED(a_publisher_that_is_held_back_is_woken_and_loses_nothing),
+        STAGED(confirmations_wake_the_caller_once_each),
+        STAGED(asking_for_confirmations_does_not_swallow_the_start),
+        STAGED(finishing_names_the_hosts_that_missed_something),
+        STAGED(messages_are_taken_up_to_their_limit),
+        STAGED(datagrams_are_taken_up_to_their_limit),
+        STAGED(a_watcher_gets_each_change_and_then_the_agents_end),
+        STAGED(a_subscriber_is_woken_to_resume_with_an_agent_that_returns),
+        STAGED(a_stored_cursor_of_version_1_opens),
+        STAGED(damaged_and_later_cursors_are_refused_with_the_cause),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
