@@ -31,9 +31,11 @@ static const struct address DUMMY_ADDRESS = {.family = ADDRESS_IPV4, .bytes = {1
 
 static bool explain_open(struct error *error)
 {
-    const char *mend = errno == ENOENT || errno == ENODEV
-                           ? "load the module tun, or pass the device into the container"
-                           : "allow the agent's user to read and write it";
+    const char *mend =
+        errno == ENOENT || errno == ENODEV
+            ? "under systemd add the drop-in ip-multicast.conf (see coppice.yaml(5)); "
+              "else load the module tun, or pass the device into the container"
+            : "allow the agent's user to read and write it";
     return error_set(error, "cannot open " TUN_PATH ": %s; %s", strerror(errno), mend);
 }
 
