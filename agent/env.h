@@ -52,7 +52,7 @@ struct effects {
 /* What outlasts a restart, if the state folder does. The core raises these, and the driver stores
  * them a moment later: they save time, and safety may not rest on them. */
 struct remembered {
-    uint64_t generation; /* raised at every start; record versions begin above the last run's */
+    uint64_t generation; /* raised at every start: it tells which boot of a name came first */
     uint64_t term;       /* the highest seen */
 };
 

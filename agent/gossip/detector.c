@@ -33,6 +33,9 @@ enum {
     MOST_INQUIRIES = 256,
     SWEEP_FANOUT = 3,
     MOST_EXTENSIONS = 3,
+    /* A verdict may overtake the record that it is about, but not by this many incarnations. One
+     * that did could use up all that the accused has to answer with. */
+    MOST_INCARNATIONS_AHEAD = 1024,
 };
 
 struct inquiry {
@@ -226,7 +229,7 @@ void detector_link_up(struct detector *detector, uint64_t tag)
 void detector_link_down(struct detector *detector, uint64_t tag, enum link_end end)
 {
     struct member *member = view_find(detector->gossip->view, tag);
-    if (end == LINK_STOPPED && member) {
+    if (end == LINK_STOPPED && member && tag != detector->gossip->tag) {
         pronounce(detector, member, verdict_of(verdict_incarnation(member->verdict), HOST_LEFT),
                   tag, true);
     } else if (end == LINK_RESET || end == LINK_SILENT) {
@@ -284,9 +287,12 @@ void detector_hear_verdict(struct detector *detector, uint64_t tag, uint32_t ver
 {
     struct gossip *gossip = detector->gossip;
     struct member *member = view_find(gossip->view, tag);
+    uint32_t known = member && member->host.record ? member->host.record->incarnation : 0;
+    if (!member || verdict_incarnation(verdict) > known + MOST_INCARNATIONS_AHEAD)
+        return;
     if (tag == gossip->tag)
         own_refute(gossip->own, verdict_incarnation(verdict));
-    else if (member)
+    else
         pronounce(detector, member, verdict, accuser, true);
 }
 

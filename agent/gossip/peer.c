@@ -146,8 +146,8 @@ void peer_verify(struct peer *peer)
         return;
     peer->verifying = true;
     update_want(peer);
-    if (peer->gauge
-            .rtt_us) /* else there is no claim to take back, and the dial may run its course */
+    /* Without a measurement there is no claim to take back, and the dial may run its course. */
+    if (peer->gauge.rtt_us)
         timer_within(&peer->proof_due, PROOF_US + PROOF_ROUND_TRIPS * (int64_t)peer->gauge.rtt_us);
 }
 

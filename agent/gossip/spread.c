@@ -213,19 +213,26 @@ static bool hear_record(void *context, struct link *link, struct chunk *frame)
     if (tag == gossip->tag || (member && member->version >= version))
         return true;
     const struct record *record = record_unpack(frame, gossip->env->record_pool);
+    if (!record)
+        return false;
+    /* If it contradicts an earlier version, that is no fault of a neighbour who passes it on. */
     const struct record *before = member ? member->host.record : NULL;
-    bool valid = record && (!before || (boot_equal(&before->boot, &record->boot) &&
-                                        strcmp(before->name, record->name) == 0));
-    if (valid)
+    if (!before ||
+        (boot_equal(&before->boot, &record->boot) && strcmp(before->name, record->name) == 0))
         take_record(spread, record, link);
     record_release(record);
-    return valid;
+    return true;
 }
 
 static bool should_pull(struct gossip *gossip, uint64_t tag, uint32_t version, uint16_t now_s)
 {
-    struct member *member = view_hear_of(gossip->view, tag);
-    if (!member || member->version >= version || tag == gossip->tag ||
+    /* Mere mentions may not take the room of hosts. Past this, one may be pulled twice. */
+    bool has_room = view_roster(gossip->view)->members.count < MOST_HOSTS;
+    struct member *member =
+        has_room ? view_hear_of(gossip->view, tag) : view_find(gossip->view, tag);
+    if (!member)
+        return true;
+    if (member->version >= version || tag == gossip->tag ||
         (member->pulled_version >= version &&
          (uint16_t)(now_s - member->pulled_at_s) < PULL_PATIENCE_S))
         return false;
@@ -260,7 +267,7 @@ static bool hear_news(void *context, struct link *link, const void *message)
     pull_what_is_new(spread->gossip, link, news);
     for (size_t i = 0; i < news->n_verdicts; i++) {
         const Wire__Verdict *verdict = news->verdicts[i];
-        if (verdict->incarnation >= MOST_INCARNATION || verdict->state == HOST_ALIVE ||
+        if (verdict->incarnation > MOST_INCARNATION || verdict->state == HOST_ALIVE ||
             verdict->state > HOST_LEFT)
             return false;
         /* When a partition heals, each side believes the other dead. They get to answer first. */
@@ -273,13 +280,18 @@ static bool hear_news(void *context, struct link *link, const void *message)
     return true;
 }
 
-void spread_link_down(struct link *link)
+static void forget_owed(struct link *link)
 {
     struct owed *owed = link_peer(link)->state[LINK_USER_GOSSIP];
     if (owed)
         free(owed->tags.items);
     free(owed);
     link_peer(link)->state[LINK_USER_GOSSIP] = NULL;
+}
+
+void spread_link_down(struct link *link)
+{
+    forget_owed(link);
 }
 
 void spread_link_has_room(struct spread *spread, struct link *link)
@@ -300,7 +312,7 @@ void spread_link_has_room(struct spread *spread, struct link *link)
         link_send(link, LANE_CONTROL, frame);
         chunk_release(frame);
     }
-    spread_link_down(link);
+    forget_owed(link);
 }
 
 static bool hear_pull(void *context, struct link *link, const void *message)
@@ -422,7 +434,7 @@ void spread_free(struct spread *spread)
 {
     struct link *link;
     for (size_t cursor = 0; (link = links_next(spread->gossip->links, &cursor));)
-        spread_link_down(link);
+        forget_owed(link);
     timer_stop(&spread->batch);
     bulletin_clear(&spread->waiting);
     free(spread);

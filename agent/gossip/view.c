@@ -30,10 +30,7 @@ struct view *view_new(struct env *env)
 
 void view_free(struct view *view)
 {
-    struct fate *fate;
-    MAP_EACH (fate, &view->fates)
-        free(fate);
-    map_free(&view->fates);
+    map_free_values(&view->fates);
     roster_free(&view->roster);
     free(view);
 }

@@ -154,7 +154,8 @@ void link_close(struct link *link, enum link_end end, const char *text)
         return;
     bool orderly = end == LINK_RETIRED || end == LINK_STOPPED;
     if (link->state == LINK_UP) {
-        log_write(&env->log, orderly ? LEVEL_DEBUG : LEVEL_INFO, "link to %s closed: %s",
+        enum log_level level = end == LINK_BROKEN ? LEVEL_WARNING : LEVEL_INFO;
+        log_write(&env->log, orderly ? LEVEL_DEBUG : level, "link to %s closed: %s",
                   link->peer.name, text);
         wants_link_down(link, env_now_us(env) - link->state_since_us);
     }
