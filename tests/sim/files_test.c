@@ -92,6 +92,23 @@ static void a_stalled_receiver_holds_nobody_and_catches_up_from_a_neighbour(void
     story_end(scene.world);
 }
 
+static void a_slow_receiver_paces_again_after_a_short_stall(void **state UNUSED)
+{
+    struct scene scene = set_scene("ac11", 11);
+    struct depot *slow = scene.depots[2], *quick = scene.depots[3];
+    slow->write_us = 30 * MILLISECOND_US;
+    depot_send(scene.source, 2 * BLOCKS, 2);
+    assert_within(scene.world, 5, slow->written_blocks > 10);
+    slow->hangs = true;
+    assert_within(scene.world, 10, quick->written_blocks > slow->written_blocks + WINDOW_BLOCKS);
+    slow->hangs = false;
+    assert_within(scene.world, 60, depot_is_done(scene.source));
+    assert_stored_where_running(&scene);
+    assert_in_range(depot_uploaded_blocks(scene.source), 2 * BLOCKS,
+                    2 * BLOCKS + 2 * WINDOW_BLOCKS);
+    story_end(scene.world);
+}
+
 static void a_relay_whose_disk_hangs_still_relays_and_is_named_in_the_end(void **state UNUSED)
 {
     struct scene scene = set_scene("a21", 4);
@@ -115,7 +132,8 @@ static void relays_that_die_cost_the_source_at_most_a_window_each(void **state U
         struct scene scene = set_scene("a3c33c33", 5 + round);
         depot_send(scene.source, BLOCKS, 5);
         for (uint32_t death = 1; death <= 2; death++) {
-            assert_within(scene.world, 30, depot_uploaded_blocks(scene.source) > death * BLOCKS / 3);
+            assert_within(scene.world, 30,
+                          depot_uploaded_blocks(scene.source) > death * BLOCKS / 3);
             struct depot *victim = neighbour_of_source(&scene);
             fates[round](victim->host);
             assert_within(scene.world, 30,
@@ -174,6 +192,7 @@ int main(void)
         cmocka_unit_test(a_chain_of_fifteen_takes_little_longer_than_one_copy),
         cmocka_unit_test(receivers_that_differ_behind_a_bare_relay_cost_the_source_one_copy),
         cmocka_unit_test(a_stalled_receiver_holds_nobody_and_catches_up_from_a_neighbour),
+        cmocka_unit_test(a_slow_receiver_paces_again_after_a_short_stall),
         cmocka_unit_test(a_relay_whose_disk_hangs_still_relays_and_is_named_in_the_end),
         cmocka_unit_test(relays_that_die_cost_the_source_at_most_a_window_each),
         cmocka_unit_test(a_receiver_that_restarts_takes_up_where_it_was),

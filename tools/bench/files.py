@@ -43,7 +43,8 @@ class Bench:
     def prepare_copies(self, count: int) -> Send:
         listeners = []
         for host, folder in zip(self.receivers[:count], self.folders):
-            listeners.append(host.spawn("socat", "-u", "-b65536", f"TCP-LISTEN:{COPY_PORT},reuseaddr",
+            listeners.append(host.spawn("socat", "-u", "-b65536",
+                                        f"TCP-LISTEN:{COPY_PORT},reuseaddr",
                                         f"CREATE:{folder / self.file.name}"))
             wait_for_port(host, COPY_PORT)
 
@@ -75,7 +76,7 @@ class Bench:
                                   seconds=PATIENCE_SECONDS)
 
     def measure(self, prepare: Callable[[int], Send], count: int) -> tuple[float, float]:
-        """The seconds until all have it, and the copies that left the source, headers included."""
+        """The seconds until all have it, and the copies that left the source."""
         for folder in self.folders:
             shutil.rmtree(folder, ignore_errors=True)
             folder.mkdir()

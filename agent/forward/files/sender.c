@@ -11,6 +11,10 @@
 #define TREE_PATIENCE_US (20 * SECOND_US)
 #define RECEIVER_PATIENCE_US SECOND_US
 
+enum {
+    MOST_LAG_BLOCKS = 2 * WINDOW_BLOCKS
+};
+
 struct file_sender {
     struct transfer *transfer;
     const struct file_source *source;
@@ -92,17 +96,20 @@ static void offer(struct file_sender *sender, bool ended)
     transfer_offer(sender->transfer, ended);
 }
 
-/* Returns whether it rose. Those who are below it already have been left behind. */
+/* Returns whether it rose. One who is just below it, as after a short outage, holds it until back
+ * in step: otherwise it might trail the caches to the end. Those far below have been left behind.
+ */
 static bool raise_floor(struct file_sender *sender)
 {
     uint32_t slowest = UINT32_MAX;
     for (size_t i = 0; i < sender->recipients.count; i++) {
         const struct file_recipient *recipient = &sender->recipients.items[i];
-        if (recipient->state == RECIPIENT_WORKING && recipient->position >= sender->floor &&
+        if (recipient->state == RECIPIENT_WORKING &&
+            recipient->position + MOST_LAG_BLOCKS >= sender->floor &&
             !is_stalled(sender, recipient))
             slowest = MIN(slowest, recipient->position);
     }
-    if (slowest == UINT32_MAX || slowest == sender->floor)
+    if (slowest == UINT32_MAX || slowest <= sender->floor)
         return false;
     sender->floor = slowest;
     return true;
