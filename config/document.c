@@ -238,7 +238,8 @@ static const struct document_node *build(struct builder *builder, size_t depth)
 
     char *name = anchor ? memory_string((const char *)anchor) : NULL; /* outlives the event */
     size_t size_before = builder->expanded_size;
-    bool done = count_nodes(builder, 1) && build_content(builder, node, depth);
+    bool done = count_nodes(builder, 1 + strlen(node->text) / DOCUMENT_BYTES_PER_NODE) &&
+                build_content(builder, node, depth);
     node->expanded_size = builder->expanded_size - size_before;
     if (name)
         map_put_name(&builder->anchors, name, node);

@@ -295,8 +295,11 @@ bool value_interface(struct document_entry entry, char name[INTERFACE_NAME_SIZE]
 bool value_path(struct document_entry entry, const char *folder, char **path, struct error *error)
 {
     const char *text = entry.value->text;
-    if (entry.value->kind != DOCUMENT_SCALAR || !*text || strlen(text) >= PATH_MAX)
+    if (entry.value->kind != DOCUMENT_SCALAR || !*text)
         return value_refuse(entry, "a path", error);
+    if (strlen(text) >= PATH_MAX)
+        return document_fail(entry.value, error, "this path is longer than the limit of %d bytes",
+                             PATH_MAX - 1);
     if (*text == '~' || *text == '$')
         return value_refuse(entry, "a path written out (~ and $ are not expanded)", error);
     struct buffer whole = {0};

@@ -248,6 +248,22 @@ static void what_aliases_expand_to_is_capped(void **state UNUSED)
     buffer_free(&text);
 }
 
+static void an_alias_of_a_long_text_counts_for_its_length(void **state UNUSED)
+{
+    struct buffer text = {0};
+    struct error error;
+    buffer_printf(&text, "a: &a %0*d\n", 1000 * DOCUMENT_BYTES_PER_NODE, 0);
+    int uses = 0;
+    for (; uses < 240; uses++)
+        buffer_printf(&text, "b%d: {*a : 1}\n", uses);
+    assert_true(parses_as_yaml(&text, &error));
+    for (; uses < 250; uses++)
+        buffer_printf(&text, "b%d: {*a : 1}\n", uses);
+    assert_false(parses_as_yaml(&text, &error));
+    assert_holds(error.text, "limit of 250000 values");
+    buffer_free(&text);
+}
+
 static void names_and_groups_are_capped(void **state UNUSED)
 {
     char line[256];
@@ -281,6 +297,7 @@ int main(void)
         cmocka_unit_test(broken_yaml_gets_its_cause_named),
         cmocka_unit_test(nesting_is_capped),
         cmocka_unit_test(what_aliases_expand_to_is_capped),
+        cmocka_unit_test(an_alias_of_a_long_text_counts_for_its_length),
         cmocka_unit_test(names_and_groups_are_capped),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
