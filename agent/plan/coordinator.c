@@ -118,9 +118,12 @@ static void look_ahead(struct coordinator *coordinator, const struct round *roun
     coordinator->agenda.plan_id = plan->id;
     for (size_t i = 0; i < plan->entries.count; i++)
         coordinator->incomplete |= plan->entries.items[i]->unattached_count > 0;
-    if (round->order.improves)
-        survey_ask(&coordinator->survey, coordinator->env, coordinator->gossip,
-                   coordinator->agenda.network, plan);
+    /* Only a review asks, and in a quiet cluster nothing else would bring the next one. */
+    bool asks_on = !round->order.improves ||
+                   survey_ask(&coordinator->survey, coordinator->env, coordinator->gossip,
+                              coordinator->agenda.network, plan);
+    if (asks_on && coordinator->incomplete)
+        review_soon(coordinator, false);
 }
 
 static void conclude(struct coordinator *coordinator, struct round *round)

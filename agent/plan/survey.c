@@ -69,15 +69,15 @@ static void ask_for_shortcuts(struct outing *outing, const struct tree *tree)
     }
 }
 
-void survey_ask(struct survey *survey, struct env *env, struct gossip *gossip,
+bool survey_ask(struct survey *survey, struct env *env, struct gossip *gossip,
                 const struct network *network, const struct plan *plan)
 {
     if (env_now_us(env) >= survey->period_ends_us) {
         survey_free(survey);
         survey->period_ends_us = env_now_us(env) + PERIOD_US;
     }
-    struct outing outing = {survey, gossip, network, &env->random,
-                            MIN(MOST_ASKS_PER_ROUND, MOST_ASKS_PER_PERIOD - survey->asked.count)};
+    size_t allowed = MIN(MOST_ASKS_PER_ROUND, MOST_ASKS_PER_PERIOD - survey->asked.count);
+    struct outing outing = {survey, gossip, network, &env->random, allowed};
     for (size_t i = 0; i < plan->entries.count && outing.allowed; i++) {
         const struct plan_entry *entry =
             plan->entries.items[survey->next_entry++ % plan->entries.count];
@@ -85,6 +85,7 @@ void survey_ask(struct survey *survey, struct env *env, struct gossip *gossip,
             ask_for_places(&outing, entry);
         ask_for_shortcuts(&outing, entry->tree);
     }
+    return allowed == 0 || outing.allowed < allowed;
 }
 
 void survey_free(struct survey *survey)

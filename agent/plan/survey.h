@@ -12,7 +12,7 @@ struct survey {
     size_t next_entry; /* so that every group gets its turn */
 };
 
-/* `network` is the one that the plan was made for. */
-void survey_ask(struct survey *survey, struct env *env, struct gossip *gossip,
+/* `network` is the one that the plan was made for. Returns whether there may be more to ask. */
+bool survey_ask(struct survey *survey, struct env *env, struct gossip *gossip,
                 const struct network *network, const struct plan *plan);
 void survey_free(struct survey *survey);

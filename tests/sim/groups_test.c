@@ -195,6 +195,36 @@ static void members_of_a_large_cluster_get_a_link_of_their_own(UNUSED void **sta
     story_end(world);
 }
 
+static bool leaves_nobody_out(const struct sim_host *host, uint32_t groups)
+{
+    return group_count(host) == groups && !planning_warns(host, "leaves out");
+}
+
+static void pairs_past_one_minutes_allowance_are_asked_for_in_the_next(UNUSED void **state)
+{
+    const uint32_t wanted = 120;
+    struct sim_world *world = story_begin((struct sim_settings){.hosts = 56, .stopped = true});
+    SIM_EACH_HOST (host, world)
+        host->config->relay = false;
+    planning_settle(world);
+    uint32_t groups = 0;
+    SIM_EACH_HOST (a, world) {
+        for (uint32_t i = 0; i < a->index && groups < wanted; i++) {
+            struct sim_host *b = sim_host(world, i);
+            struct pair_cost cost;
+            if (record_pair_cost(hosts_self(a->core->gossip)->record,
+                                 hosts_self(b->core->gossip)->record, &cost) == PAIR_UNMEASURED) {
+                hold_numbered(a, groups);
+                hold_numbered(b, groups++);
+            }
+        }
+    }
+    assert_int_equal(groups, wanted);
+    sim_run(world, 65 * SECOND_US);
+    assert_within(world, 15, leaves_nobody_out(sim_host(world, 0), groups));
+    story_end(world);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -206,6 +236,7 @@ int main(void)
         cmocka_unit_test(equal_groups_share_their_solves_up_to_the_limit_on_groups),
         cmocka_unit_test(a_change_costs_solves_only_for_the_groups_that_it_touches),
         cmocka_unit_test(members_of_a_large_cluster_get_a_link_of_their_own),
+        cmocka_unit_test(pairs_past_one_minutes_allowance_are_asked_for_in_the_next),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

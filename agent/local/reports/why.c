@@ -67,7 +67,7 @@ static void tell_place(struct inquiry *inquiry)
         buffer_printf(&text, "%s is the root of %s", node->name, tree->group);
     } else {
         const char *parent = tree->nodes[node->parent].name;
-        buffer_printf(&text, "%s hangs in %s under %s at %g ms", node->name, tree->group, parent,
+        buffer_printf(&text, "%s hangs in %s under %s at %.10g ms", node->name, tree->group, parent,
                       shown(node->cost));
         json_object_set_new(inquiry->report, "parent", json_string(parent));
         json_object_set_new(inquiry->report, "cost", plan_json_cost(node->cost));
@@ -150,7 +150,7 @@ static uint32_t tell_alternatives(struct inquiry *inquiry, int64_t *cost)
         uint32_t other = tree_find(inquiry->tree, &alternative.record->boot);
         enum hindrance hindrance = hindrance_of(inquiry, alternative, other);
         struct buffer text = {0};
-        buffer_printf(&text, "%s would cost %g ms%s", alternative.record->name,
+        buffer_printf(&text, "%s would cost %.10g ms%s", alternative.record->name,
                       shown(alternative.cost), hindrances[hindrance].words);
         if (hindrance == HINDRANCE_FULL)
             buffer_printf(&text, " %" PRIu32, inquiry->tree->nodes[other].max_degree);
@@ -198,7 +198,7 @@ static void tell_tightest(struct inquiry *inquiry, uint32_t full, int64_t full_c
     if (left_out)
         buffer_printf(&text, "would let %s in", inquiry->host->record->name);
     else
-        buffer_printf(&text, "would save about %g ms", shown(saving));
+        buffer_printf(&text, "would save about %.10g ms", shown(saving));
     json_array_append_new(inquiry->sentences, json_string(buffer_text(&text)));
     json_object_set_new(inquiry->report, "raise",
                         json_pack("{s:s,s:I,s:o}", "name", node->name, "max_degree",
