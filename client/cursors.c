@@ -82,12 +82,13 @@ static bool read_root(struct cursors *cursors, const char *group, json_t *root, 
     const char *its_group;
     double seconds;
     json_t *streams, *entry;
-    if (version < 1 ||
-        json_unpack(root, "{s:s,s:F,s:o}", "group", &its_group, "time", &seconds, "streams",
+    if (version < 1)
+        return error_set(error, "this is not a Coppice cursor: it has no whole \"version\" from 1");
+    if (json_unpack(root, "{s:s,s:F,s:o}", "group", &its_group, "time", &seconds, "streams",
                     &streams) != 0 ||
         !json_is_array(streams) || seconds < 0 || seconds > LATEST_SECONDS ||
         !name_check_group(its_group, NULL))
-        return error_set(error, "this is not a Coppice cursor");
+        return error_set(error, "the cursor's \"group\", \"time\" or \"streams\" is damaged");
     if (strcmp(its_group, group) != 0)
         return error_set(error, "the cursor is for the group %s, not %s", its_group, group);
     if (json_array_size(streams) > MOST_STREAMS)

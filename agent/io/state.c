@@ -6,6 +6,7 @@
 
 #include "agent/io/worker.h"
 #include "base/file.h"
+#include "base/text.h"
 
 #define MOST_STATE_BYTES (64 * KIB)
 /* Far above any honest count, and far below an overflow. */
@@ -43,7 +44,7 @@ static bool parse(struct state *state, const struct buffer *text, struct error *
         root && json_unpack_ex(root, &why, 0, "{s:I,s:I,s:I,s:o}", "version", &version,
                                "generation", &generation, "term", &term, "peers", &peers) == 0;
     if (!valid)
-        error_set(error, "%s", why.text);
+        error_set(error, "it is damaged (%s)", why.text);
     else if (version < 1 || !json_is_array(peers))
         valid = error_set(error, "it is not a state file of Coppice");
     else if (generation < 0 || generation > MOST_COUNT || term < 0 || term > MOST_COUNT)
@@ -65,16 +66,19 @@ static bool parse(struct state *state, const struct buffer *text, struct error *
 static void load(struct state *state)
 {
     const char *path = buffer_text(&state->path);
-    struct buffer text = {0}, aside = {0};
+    struct buffer content = {0}, text = {0}, aside = {0};
     struct error error;
-    bool read = file_read(path, MOST_STATE_BYTES, &text, &error);
+    bool read = file_read(path, MOST_STATE_BYTES, &content, &error);
     bool absent = !read && (errno == ENOENT || errno == ENOTDIR);
-    if (!absent && (!read || !parse(state, &text, &error))) {
+    bool valid = read && text_decode(content.bytes, content.size, &text, NULL, &error) &&
+                 parse(state, &text, &error);
+    if (!absent && !valid) {
         buffer_printf(&aside, "%s.damaged", path);
         bool moved = !state->is_foreign && rename(path, buffer_text(&aside)) == 0;
         log_write(&state->env->log, LEVEL_WARNING, "starting without %s: %s%s", path, error.text,
                   moved ? "; it is kept as state.json.damaged" : "");
     }
+    buffer_free(&content);
     buffer_free(&text);
     buffer_free(&aside);
 }

@@ -100,11 +100,15 @@ static const char *role_change(uint32_t was, uint32_t is)
         return "began to publish";
     if (gained & (ROLE_SUBSCRIBER | ROLE_LISTENER))
         return "subscribed";
-    if (gained)
+    if (gained & (ROLE_FILES | ROLE_JOINED))
         return gained & ROLE_FILES ? "accepts files" : "joined the group";
     if (lost & ROLE_PUBLISHER)
         return "stopped publishing";
-    return lost & (ROLE_SUBSCRIBER | ROLE_LISTENER) ? "unsubscribed" : "gave up a role";
+    if (lost & (ROLE_SUBSCRIBER | ROLE_LISTENER))
+        return "unsubscribed";
+    if (gained)
+        return gained & ROLE_KEEPER ? "stays for the sake of repairs" : "has a resumed subscriber";
+    return "gave up a role";
 }
 
 static void tell_of_member(struct account *account, const struct tree_node *node, bool attached)

@@ -215,12 +215,13 @@ def test_a_restarted_agent_finds_the_cluster_without_its_seed(cluster):
     cluster.wait_for_tree([second, third])
 
 
-def test_a_state_file_of_version_1_is_read(cluster):
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
+def test_a_state_file_of_version_1_is_read(cluster, encoding):
     first, = cluster.start(1)
     agent = cluster.add("h", seeds=None)
     (agent.folder / "state").mkdir()
     (agent.folder / "state/state.json").write_text(
-        '{"version": 1, "generation": 7, "term": 3, "peers": ["%s"]}' % first.address)
+        '{"version": 1, "generation": 7, "term": 3, "peers": ["%s"]}' % first.address, encoding)
     cluster.start()
     wait_for(lambda: state_of(agent)["generation"] >= 8)
     assert state_of(agent)["term"] >= 3

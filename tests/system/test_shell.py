@@ -112,6 +112,24 @@ def test_what_cannot_serve_as_a_cursor_is_refused_and_left_as_it_is(tmp_path):
     assert "regular file" in refusal("link") and "regular file" in refusal("pipe")
 
 
+@pytest.mark.parametrize("option, cause", [("-xy", "unknown option '-x'"),
+                                           ("--raw=1", "--raw takes no value"),
+                                           ("--wait", "--wait needs a value"),
+                                           ("--wrong", "unknown option '--wrong'")])
+def test_a_wrong_option_is_named(tmp_path, option, cause):
+    done = subprocess.run([BIN / "coppice", "--socket", tmp_path / "none", "pub", "g", option],
+                          text=True, capture_output=True)
+    assert done.returncode == 2 and cause in done.stderr
+
+
+def test_a_subscriber_that_leaves_is_not_said_to_have_joined(cluster):
+    agent, = cluster.start(1)
+    subscriber = agent.subscribe("g", "--cursor", cluster.folder / "place")
+    subscriber.process.terminate()
+    wait_for(lambda: "h0 unsubscribed" in agent.run("history", "g").stdout)
+    assert "joined the group" not in agent.run("history", "g").stdout
+
+
 def test_help_before_a_command_is_that_commands_help():
     def output(*arguments):
         return subprocess.run([BIN / "coppice", *arguments], text=True, capture_output=True,

@@ -280,7 +280,7 @@ static void damaged_and_later_cursors_are_refused_with_the_cause(void **state)
     static const char *const cases[][2] = {
         {HEAD "[", "damaged at line 1"},
         {HEAD "[]} more", "damaged at line 1"},
-        {HEAD "7}", "not a Coppice cursor"},
+        {HEAD "7}", "\"streams\" is damaged"},
         {HEAD "[" PLACE("0") "]}", "stream 1 of the cursor is damaged"},
         {HEAD "[" PLACE("1.5") "]}", "stream 1 of the cursor is damaged"},
         {HEAD "[" PLACE("1") "," PLACE("2") "]}", "stream 2 of the cursor is damaged"},

@@ -284,6 +284,34 @@ static void names_and_groups_are_capped(void **state UNUSED)
     buffer_free(&text);
 }
 
+static void every_list_is_taken_up_to_its_limit(void **state UNUSED)
+{
+    static const struct {
+        const char *head, *before_number, *after_number;
+        int most;
+    } lists[] = {
+        {"seeds:", "- h", "", MOST_HOSTS},
+        {"costs:\n hosts:", "  h", ": 1", MOST_HOSTS},
+        {"costs:\n zones:", "  z", ": 1", MOST_HOSTS},
+        {"bridges:", "- {group: g, send: \"127.0.0.1:", "\"}", 1024},
+        {"files:", "- {directory: in, group: g", "}", MOST_GROUPS},
+        {"ip_multicast:\n ranges:", " - 239.", ".0.0/16", 64},
+    };
+    for (size_t i = 0; i < COUNT_OF(lists); i++) {
+        struct buffer text = {0};
+        buffer_printf(&text, "%s\n", lists[i].head);
+        for (int number = 1; number <= lists[i].most + 1; number++) {
+            if (number > lists[i].most)
+                config_free(parse(buffer_text(&text)));
+            buffer_printf(&text, "%s%d%s\n", lists[i].before_number, number, lists[i].after_number);
+        }
+        char limit[32];
+        snprintf(limit, sizeof limit, "limit of %d", lists[i].most);
+        assert_refused(buffer_text(&text), limit);
+        buffer_free(&text);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -299,6 +327,7 @@ int main(void)
         cmocka_unit_test(what_aliases_expand_to_is_capped),
         cmocka_unit_test(an_alias_of_a_long_text_counts_for_its_length),
         cmocka_unit_test(names_and_groups_are_capped),
+        cmocka_unit_test(every_list_is_taken_up_to_its_limit),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

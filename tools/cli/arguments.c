@@ -49,6 +49,12 @@ enum exit_code arguments_run(const struct command *command, const char *title,
         }
         if (found == ':')
             return complain(EXIT_BAD_INPUT, "%s needs a value", argv[optind - 1]);
+        if (found == '?' && optopt >= OPTION_FIRST)
+            return complain(EXIT_BAD_INPUT, "--%s takes no value",
+                            command->options[optopt - OPTION_FIRST].name);
+        /* Within a run of letters, `optind` has not moved on yet. */
+        if (found == '?' && optopt && optopt != OPTION_HELP)
+            return complain(EXIT_BAD_INPUT, "unknown option '-%c'; see '%s --help'", optopt, title);
         if (found == '?')
             return complain(EXIT_BAD_INPUT, "unknown option '%s'; see '%s --help'",
                             argv[optind - 1], title);
