@@ -198,13 +198,11 @@ static bool is_better(const struct draft *draft, const struct tree *tree, const 
         return false;
     double share = draft->lenient ? 0 : threshold;
     double cost = (double)tree_cost(tree), old_cost = (double)tree_cost(kept);
-    if (draft->demand->for_latency) {
-        double delay_us = tree_mean_delay_us(tree), old_delay_us = tree_mean_delay_us(kept);
-        if (saves(delay_us, old_delay_us, share))
-            return true;
-        if (delay_us > old_delay_us)
-            return false;
-    }
+    /* The solver has weighed delay against cost. A slower tree is its answer when the old one has
+     * become too dear beside the cheapest. */
+    if (draft->demand->for_latency &&
+        saves(tree_mean_delay_us(tree), tree_mean_delay_us(kept), share))
+        return true;
     return saves(cost, old_cost, share) ||
            (draft->lenient && cost == old_cost && tree_height(tree) < tree_height(kept));
 }
