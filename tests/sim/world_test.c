@@ -15,8 +15,11 @@ static struct link *link_between(const struct sim_host *a, const struct sim_host
 
 static uint64_t outcome_of(uint64_t seed)
 {
-    struct sim_world *world = begin_converged((struct sim_settings){
-        .seed = seed, .hosts = 8, .geography.worldwide = true, .weather = {0.2, 0.02, 0.1}});
+    struct sim_world *world = begin_converged(
+        (struct sim_settings){.seed = seed,
+                              .hosts = 8,
+                              .geography.worldwide = true,
+                              .weather = {.jitter = 0.2, .loss = 0.02, .reordering = 0.1}});
     sim_crash(sim_host(world, 3));
     sim_run(world, 10 * SECOND_US);
     uint64_t outcome = 0;

@@ -61,6 +61,8 @@ void report_json(const struct run_options *options, const struct run_result *res
         put_count(object, "messages_announced_lost", result->faults.announced_lost);
         put_count(object, "datagrams_delivered", result->faults.datagrams);
     } else {
+        put_figure(object, "starting_bytes_per_host", result->starting_bytes_per_host);
+        put_figure(object, "busiest_host_starting_bytes", result->busiest_starting_bytes);
         put_count(object, "tree_changes", result->tree_changes);
     }
     put_count(object, "violations", result->violation_count);
@@ -90,12 +92,13 @@ static void print_costs(const struct run_result *result)
         printf("Full knowledge:  cost %.1f, lower bound %.1f; the tree costs %.3f times that\n",
                milliseconds(result->full_knowledge_cost), milliseconds(result->lower_bound),
                ratio(result->cost, result->full_knowledge_cost));
-    if (result->latency.cost >= 0)
+    if (result->latency.cost >= 0) {
         printf("Low latency:     mean delay %.1f ms, %.3f times direct unicast, at %.3f times the "
                "cheapest cost\n",
                milliseconds(result->latency.mean_delay_us),
                ratio(result->latency.mean_delay_us, result->latency.direct_delay_us),
                ratio(result->latency.cost, result->full_knowledge_cost));
+    }
 }
 
 static void print_storm(const struct run_result *result)
@@ -108,6 +111,16 @@ static void print_storm(const struct run_result *result)
            result->faults.delivered, result->faults.datagrams, result->faults.announced_lost);
 }
 
+static void print_traffic(const struct run_options *options, const struct run_result *result)
+{
+    printf("Starting:        %.0f bytes from the mean host, %.0f from the busiest\n",
+           result->starting_bytes_per_host, result->busiest_starting_bytes);
+    printf("At rest:         %.0f bytes a second from the mean host, %.0f from the busiest; "
+           "%" PRIu64 " tree changes in %g s\n",
+           result->control_bytes_per_host_second, result->busiest_bytes_per_second,
+           result->tree_changes, seconds(options->duration_us));
+}
+
 void report_text(const struct run_options *options, const struct run_result *result)
 {
     printf("Hosts:           %u, seed %" PRIu64 "\n", result->hosts, result->seed);
@@ -118,10 +131,7 @@ void report_text(const struct run_options *options, const struct run_result *res
     if (options->faults)
         print_storm(result);
     else if (result->converged_us >= 0)
-        printf("At rest:         %.0f bytes a second from the mean host, %.0f from the busiest; "
-               "%" PRIu64 " tree changes in %g s\n",
-               result->control_bytes_per_host_second, result->busiest_bytes_per_second,
-               result->tree_changes, seconds(options->duration_us));
+        print_traffic(options, result);
     printf("Violations:      %zu\n", result->violation_count);
     report_violations(result);
 }

@@ -7,6 +7,7 @@
 
 #define LATENCY_GROUP "fast"
 #define MOST_CONVERGING_US (120 * SECOND_US)
+#define AFTERMATH_US SECOND_US /* in which the traffic is measured after faults */
 /* A solve takes virtual time in proportion to the cluster. */
 #define JOB_US_PER_HOST 500
 
@@ -59,6 +60,17 @@ static bool await_one_tree(struct sim_world *world)
     return false;
 }
 
+static void measure_start(const struct sim_world *world, struct run_result *result)
+{
+    uint64_t total = 0, most = 0;
+    SIM_EACH_HOST (host, world) {
+        total += control_bytes(host);
+        most = MAX(most, control_bytes(host));
+    }
+    result->starting_bytes_per_host = (double)total / (double)world->hosts.count;
+    result->busiest_starting_bytes = (double)most;
+}
+
 static void measure_traffic(struct sim_world *world, int64_t duration_us, struct run_result *result)
 {
     uint64_t *before = memory_new(world->hosts.count, sizeof *before), total = 0, most = 0;
@@ -102,6 +114,7 @@ static void run_quietly(struct sim_world *world, const struct run_options *optio
     if (await_one_tree(world)) {
         result->converged_us = sim_now_us(world);
         sim_run(world, options->settle_us);
+        measure_start(world, result);
         size_t trees = table_check_tree_count(check);
         measure_traffic(world, options->duration_us, result);
         result->tree_changes = table_check_tree_count(check) - trees;
@@ -126,12 +139,14 @@ struct run_result run_once(const struct run_options *options)
         .lower_bound = -1,
         .control_bytes_per_host_second = -1,
         .busiest_bytes_per_second = -1,
+        .starting_bytes_per_host = -1,
+        .busiest_starting_bytes = -1,
         .latency = {-1, -1, -1},
         .faults.healed_us = -1,
     };
     if (options->faults) {
         storm_run(world, options, &result);
-        measure_traffic(world, SECOND_US, &result);
+        measure_traffic(world, AFTERMATH_US, &result);
     } else {
         run_quietly(world, options, &result);
     }

@@ -27,7 +27,8 @@ struct run_result {
     int64_t cost, planned_cost, full_knowledge_cost, lower_bound;
     uint32_t hops; /* on the tree's longest path */
     double control_bytes_per_host_second, busiest_bytes_per_second;
-    uint64_t tree_changes; /* while the traffic was measured */
+    double starting_bytes_per_host, busiest_starting_bytes; /* before the measuring */
+    uint64_t tree_changes;                                  /* while the traffic was measured */
     struct {
         int64_t cost, mean_delay_us, direct_delay_us;
     } latency;

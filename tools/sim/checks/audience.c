@@ -183,11 +183,12 @@ void audience_check_done(struct audience_check *check, const struct sim_publishe
             !is_prompt(subscriber, debt->since_us) || has_successor(check, subscriber))
             continue;
         struct sim_reception reception = sim_reception(subscriber, publisher);
-        if (reception.next <= due)
+        if (reception.next <= due) {
             sim_violation(check->world,
                           "truth: %s was told that %s has all up to %" PRIu64
                           ", and it lacks %" PRIu64,
                           name_of(publisher).text, sim_name(subscriber->host), due, reception.next);
+        }
     }
 }
 
@@ -205,7 +206,11 @@ static bool knows_the_end(const struct sim_subscriber *subscriber,
     struct sim_reception reception = sim_reception(subscriber, publisher);
     if (!reception.publisher && !must_know_of(subscriber, publisher))
         return true;
-    if (reception.ended && (reception.end != END_UNKNOWN || !origin_lives(publisher)))
+    /* A cursor says only that there was an end, so one that resumes with everything hears no other.
+     */
+    bool resumed_with_all = subscriber->resumed_us && reception.next > publisher->status.sent;
+    if (reception.ended &&
+        (reception.end != END_UNKNOWN || !origin_lives(publisher) || resumed_with_all))
         return true;
     return error_set(error,
                      "a subscriber on %s waits for position %" PRIu64 " of %s, which sent %" PRIu64,
@@ -216,11 +221,12 @@ static bool knows_the_end(const struct sim_subscriber *subscriber,
 static bool stream_is_settled(const struct audience_check *check,
                               const struct sim_publisher *publisher, struct error *error)
 {
-    if (publisher->handle)
+    if (publisher->handle) {
         return error_set(error,
                          "%s is not done: it sent %" PRIu64 ", and %" PRIu64 " are confirmed",
                          name_of(publisher).text, publisher->status.sent,
                          publisher_status(publisher->handle).confirmed);
+    }
     const struct sim_subscriber *witness = NULL;
     for (size_t i = 0; i < check->subscribers.count; i++) {
         const struct sim_subscriber *subscriber = check->subscribers.items[i];
@@ -309,11 +315,12 @@ static void check_causes_of(const struct audience_check *check, const struct acc
                          (check->terms.ample || origin_lives(publisher));
         bool named = sim_publisher_missed(publisher, subscriber->host);
         bool vouched = publisher->status.done && !named && debt->last == publisher->status.sent;
-        if (reception.lost && (avoidable || vouched))
+        if (reception.lost && (avoidable || vouched)) {
             sim_violation(check->world,
                           "cause: a subscriber on %s lost %" PRIu64 " messages of %s, though %s",
                           sim_name(subscriber->host), reception.lost, name_of(publisher).text,
                           avoidable ? "it was never cut off" : "the publisher was told otherwise");
+        }
         if (named && mild && !host_has_lagged(check, subscriber->host, publisher->opened_us))
             sim_violation(check->world, "cause: %s names %s, which was never cut off",
                           name_of(publisher).text, sim_name(subscriber->host));

@@ -10,8 +10,8 @@ struct table_check;
 struct table_check *table_check_new(struct sim_world *world, const char *const *groups,
                                     size_t group_count);
 void table_check_free(struct table_check *check);
-/* After each turn of a host. It has the shape of world->after_turn. */
-void table_check_host(void *check, struct sim_host *host);
+/* After each turn of a host. It has the shape of world->after_turn, with the check as `context`. */
+void table_check_host(void *context, struct sim_host *host);
 
 /* How many different trees have been installed anywhere. */
 size_t table_check_tree_count(const struct table_check *check);
