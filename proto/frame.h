@@ -45,6 +45,7 @@ enum frame_type {
     FRAME_STREAM_FETCH = 52,
     FRAME_STREAM_FETCHED = 53,
     FRAME_STREAM_REFUSAL = 54,
+    FRAME_STREAM_NOTICE = 55,
 
     /* Datagrams: 64 to 79. */
     FRAME_DATAGRAMS = 64,

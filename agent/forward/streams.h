@@ -73,7 +73,8 @@ enum delivery_kind {
     DELIVERY_GAP,       /* `first` to `last` are lost */
     DELIVERY_END,       /* after `last`, for the reason `end` */
     DELIVERY_FORGOTTEN, /* the stream has expired: drop its cursor */
-    /* A resumed subscriber was away so long that whole streams may have come and gone. */
+    /* Whole streams may be missing: the subscriber was away or cut off until they were forgotten,
+     * or they were past MOST_STREAMS. */
     DELIVERY_UNKNOWN_GAP,
 };
 

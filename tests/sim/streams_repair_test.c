@@ -1,4 +1,6 @@
 /* Streams through tree changes, crashes, restarts and partitions. */
+#include "agent/forward/streams/wire.h"
+#include "agent/link/driver.h"
 #include "tests/sim/line.h"
 
 static const struct sim_subscribing plain = {0}, durable = {.durable = true};
@@ -127,6 +129,94 @@ static void a_stream_goes_on_after_a_partition_however_long(UNUSED void **state)
     check_partition(900);
 }
 
+/* Returns how often a subscriber is told that whole streams are missing, after it was cut off for
+ * that long from a publisher. One that subscribed after the stream never is. */
+static unsigned gaps_after_partition(int64_t seconds, uint64_t messages, bool kept)
+{
+    struct sim_world *world = line_begin(4, NULL);
+    struct sim_subscriber *far = line_subscribe(sim_host(world, 3), plain);
+    if (kept)
+        line_subscribe(sim_host(world, 1), plain);
+    sim_set_side(far->host, 1);
+    sim_run(world, 15 * SECOND_US);
+    struct sim_publisher *publisher =
+        line_publish(sim_host(world, 0), (struct sim_publishing){.messages = messages});
+    line_finish(publisher, 1, NULL);
+    sim_run(world, 2 * SECOND_US);
+    struct sim_subscriber *later = line_subscribe(far->host, plain);
+    sim_run(world, seconds * SECOND_US);
+    sim_heal(world);
+    sim_run(world, 90 * SECOND_US);
+    assert_null(sim_table(publisher->host, LINE_GROUP));
+    assert_int_equal(later->received + later->unknown_gaps, 0);
+    unsigned gaps = far->unknown_gaps;
+    assert_int_equal(far->received, gaps ? 0 : messages);
+    story_end(world);
+    return gaps;
+}
+
+static void a_stream_behind_a_partition_arrives_on_healing_or_is_a_gap(UNUSED void **state)
+{
+    assert_int_equal(gaps_after_partition(10, 5, false), 0);
+    assert_int_equal(gaps_after_partition(100, 5, false), 1);
+    assert_int_equal(gaps_after_partition(100, 5, true), 0);
+    assert_int_equal(gaps_after_partition(500, 5, true), 1);
+    assert_int_equal(gaps_after_partition(500, 0, true), 0);
+}
+
+static void keep_the_third_host_spare(struct sim_host *host)
+{
+    host->config->relay = host->index != 2;
+    if (host->index == 0)
+        sim_set_cost(host, "h3", COST_NEVER);
+}
+
+static void a_relay_that_is_new_to_thousands_of_streams_loses_no_confirmation(UNUSED void **state)
+{
+    struct sim_world *world = line_begin(4, keep_the_third_host_spare);
+    struct sim_host *origin = sim_host(world, 0), *relay = sim_host(world, 1);
+    struct sim_host *spare = sim_host(world, 2);
+    struct sim_subscriber *subscriber = line_subscribe(sim_host(world, 3), plain);
+    line_finish(line_publish(origin, (struct sim_publishing){.messages = 1}), 1, subscriber, NULL);
+    sim_set_round_trip(origin, spare, 100 * MILLISECOND_US);
+    sim_block_one_way(subscriber->host, relay, SIM_TCP);
+    struct sim_publisher *publishers[4000];
+    for (size_t i = 0; i < COUNT_OF(publishers); i++)
+        publishers[i] =
+            sim_publish(origin, (struct sim_publishing){.group = LINE_GROUP, .messages = 1});
+    sim_run(world, 100 * MILLISECOND_US);
+    sim_crash(relay);
+    spare->config->relay = true;
+    sim_reload(spare);
+    for (size_t i = 0; i < COUNT_OF(publishers); i++)
+        line_finish(publishers[i], 5, subscriber, NULL);
+    story_end(world);
+}
+
+static void a_false_state_cuts_one_stream_and_no_link(UNUSED void **state)
+{
+    struct sim_world *world = line_begin(3, NULL);
+    struct sim_host *origin = sim_host(world, 0), *relay = sim_host(world, 1);
+    struct sim_publishing options = steady;
+    options.group = GROUP_ALL;
+    struct sim_publisher *publisher = line_publish(origin, options);
+    sim_run(world, SECOND_US);
+    struct stream_id_bytes id;
+    Wire__StreamState lie = WIRE__STREAM_STATE__INIT;
+    lie.stream = wire_put_stream(&publisher->status.stream, &id);
+    lie.group = (char *)GROUP_ALL;
+    lie.publisher = (char *)sim_name(origin);
+    lie.head = lie.stable = UINT32_MAX;
+    struct chunk *frame = message_frame(FRAME_STREAM_STATE, &lie.base);
+    link_received(links_find(sim_enter(relay)->links, &sim_host(world, 2)->env.boot), frame);
+    chunk_release(frame);
+    assert_throughout(world, 5, links_find(origin->core->links, &relay->env.boot));
+    assert_non_null(strstr(buffer_text(&origin->log), "h1 contradicts"));
+    assert_null(strstr(buffer_text(&origin->log), "closed"));
+    line_finish(publisher, 1, NULL);
+    story_end(world);
+}
+
 static void check_restarts_in_turn(void (*end)(struct sim_host *host), uint64_t messages)
 {
     struct sim_world *world = line_begin(5, NULL);
@@ -199,6 +289,28 @@ static void after_a_restart_a_finished_stream_comes_from_any_host_that_has_it(UN
     story_end(world);
 }
 
+static void link_the_first_host_only_to_the_second(struct sim_host *host)
+{
+    if (host->index > 1)
+        sim_set_cost(host, "h0", COST_NEVER);
+}
+
+static void a_finished_stream_passes_through_an_origin_that_has_forgotten_it(UNUSED void **state)
+{
+    struct sim_world *world = line_begin(4, link_the_first_host_only_to_the_second);
+    line_subscribe(sim_host(world, 0), plain);
+    struct sim_subscriber *subscriber = line_subscribe(sim_host(world, 2), plain);
+    sim_crash(subscriber->host);
+    sim_run(world, 5 * SECOND_US);
+    struct sim_publisher *publisher =
+        line_publish(sim_host(world, 1), (struct sim_publishing){.messages = 100});
+    assert_within(world, 100, line_metric(publisher->host, "coppice_streams ") == 0);
+    sim_start(subscriber->host);
+    sim_subscriber_resume(subscriber);
+    assert_within(world, 10, sim_received_all(subscriber, publisher));
+    story_end(world);
+}
+
 static void a_cursor_in_a_stream_that_nobody_knows_ends_as_unknown(UNUSED void **state)
 {
     struct sim_world *world = line_begin(3, NULL);
@@ -222,9 +334,13 @@ int main(void)
         cmocka_unit_test(a_host_that_gets_its_table_late_causes_no_storm_and_no_duplicate),
         cmocka_unit_test(survivors_end_on_the_same_message_when_the_origin_dies),
         cmocka_unit_test(a_stream_goes_on_after_a_partition_however_long),
+        cmocka_unit_test(a_stream_behind_a_partition_arrives_on_healing_or_is_a_gap),
+        cmocka_unit_test(a_relay_that_is_new_to_thousands_of_streams_loses_no_confirmation),
+        cmocka_unit_test(a_false_state_cuts_one_stream_and_no_link),
         cmocka_unit_test(restarting_every_other_agent_in_turn_loses_nothing),
         cmocka_unit_test(a_durable_subscriber_gets_the_streams_that_came_and_went),
         cmocka_unit_test(after_a_restart_a_finished_stream_comes_from_any_host_that_has_it),
+        cmocka_unit_test(a_finished_stream_passes_through_an_origin_that_has_forgotten_it),
         cmocka_unit_test(a_cursor_in_a_stream_that_nobody_knows_ends_as_unknown),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -156,8 +156,10 @@ static bool is_due(struct stream *stream)
 
 void acks_send(struct stream *stream)
 {
-    if (!stream_is_done(stream) && !stream_is_adrift(stream) && stream->upstream &&
-        stream->upstream->neighbour->agreed && is_due(stream))
+    /* One that overtook the announcement would be dropped by a relay that is new to the stream. */
+    const struct branch *upstream = stream->upstream;
+    if (!stream_is_done(stream) && !stream_is_adrift(stream) && upstream &&
+        upstream->neighbour->agreed && upstream->announced && is_due(stream))
         send_merged(stream);
 }
 

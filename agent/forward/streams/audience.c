@@ -19,10 +19,7 @@ struct hearer {
 
 void audience_free(struct audience *audience)
 {
-    struct hearer *hearer;
-    MAP_EACH (hearer, &audience->hosts)
-        free(hearer);
-    map_free(&audience->hosts);
+    map_free_values(&audience->hosts);
     free(audience->missed.items);
 }
 
@@ -185,6 +182,11 @@ void audience_advance(struct audience *audience, uint64_t position, uint64_t sen
     audience->covered = MAX(audience->covered, MIN(position, sent));
     if (audience->overdue_floor < sent || group_now_us(audience->group) >= audience->deadline_us)
         take_stock(audience, sent);
+}
+
+bool audience_has(const struct audience *audience, const char *name)
+{
+    return map_get_name(&audience->hosts, name) != NULL;
 }
 
 uint64_t audience_confirmed(const struct audience *audience)

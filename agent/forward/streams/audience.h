@@ -28,5 +28,7 @@ void audience_follow(struct audience *audience, const struct ack *merged, uint64
 void audience_advance(struct audience *audience, uint64_t position, uint64_t sent);
 /* Names a host. It is named once, with the least of its positions. */
 void audience_miss(struct audience *audience, const char *name, uint64_t confirmed);
+/* Whether the host has joined, and has neither left nor been given up. */
+bool audience_has(const struct audience *audience, const char *name);
 /* The position that every host that is present or awaited has; UINT64_MAX if there are none. */
 uint64_t audience_confirmed(const struct audience *audience);

@@ -83,6 +83,13 @@ void branch_change_epoch(struct branch *branch)
     stream_review_soon(branch->stream);
 }
 
+void branch_cut(struct branch *branch)
+{
+    branch->refused = true;
+    stream_review_soon(branch->stream);
+    group_review_within(branch->stream->group, 0);
+}
+
 static void send_state(struct branch *branch)
 {
     struct stream *stream = branch->stream;

@@ -16,7 +16,7 @@ struct branch {
 
     uint64_t next; /* of the live feed */
     bool announced, owes_state, knows_end;
-    bool refused; /* by the neighbour */
+    bool refused; /* by either end */
     bool adrift;  /* as the neighbour says of itself */
     size_t window_bytes;
 
@@ -32,6 +32,8 @@ struct branch *branch_on(const struct stream *stream, const struct link *link);
 /* Begins again as with a stranger. */
 void branch_restart(struct branch *branch);
 void branch_change_epoch(struct branch *branch);
+/* One end has refused the stream. That holds until the branch is restarted. */
+void branch_cut(struct branch *branch);
 /* Sends what is due, now or when the link has room. */
 void branch_feed(struct branch *branch);
 

@@ -2,7 +2,7 @@
 
 #include <assert.h>
 
-#include "agent/forward/streams/audience.h"
+#include "agent/forward/streams/absentees.h"
 #include "agent/forward/streams/stream.h"
 
 /* The stable mark is announced after this time, or after a part of the window. */
@@ -100,6 +100,10 @@ static void start(struct publisher *publisher)
 {
     struct group *group = publisher->group;
     struct stream *stream = stream_claim(group, &publisher->status.stream);
+    if (stream && stream->origin_name[0]) { /* a faulty host has announced it beforehand */
+        stream_free(stream);
+        stream = NULL;
+    }
     if (!stream)
         stream = stream_new(group, &publisher->status.stream);
     if (!stream) {
@@ -270,6 +274,7 @@ static void conclude(struct publisher *publisher)
     stream->stable = stream->head + 1;
     stream_restate(stream, NULL);
     stream_review_soon(stream);
+    absentees_note(stream, &publisher->audience);
     /* A host that was named may still come back for the rest. */
     if (publisher->audience.missed.count)
         group_keep(publisher->group, KEEP_US);

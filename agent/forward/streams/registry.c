@@ -2,6 +2,7 @@
  * handed to the group, neighbour or branch that they concern. */
 #include "agent/forward/streams/registry.h"
 
+#include "agent/forward/streams/absentees.h"
 #include "agent/forward/streams/publisher.h"
 #include "agent/forward/streams/repair.h"
 #include "agent/forward/streams/state.h"
@@ -67,9 +68,10 @@ static bool receive_batch(void *context, struct link *link, struct chunk *frame)
     if (!stream || !stream->origin_name[0])
         return true;
     struct stored batch = {frame, header.first, header.first + header.count - 1};
-    /* An origin fetches too, once it has evicted what another host still asks for. */
+    /* An origin fetches too, once it has evicted what another host still asks for. What cannot
+     * exist is dropped without blame: the neighbour may only have passed it on. */
     if ((stream->ended || stream->store.is_origin) && batch.last > stream->head)
-        return false;
+        return true;
     if (stream->dormant && batch.last > stream->head)
         stream_wake_up(stream);
     if (!stream->dormant)
@@ -147,11 +149,8 @@ static bool receive_refusal(void *context, struct link *link, const void *messag
         return false;
     struct stream *stream = stream_find(context, &id);
     struct branch *branch = stream ? branch_on(stream, link) : NULL;
-    if (branch) {
-        branch->refused = true;
-        stream_review_soon(stream);
-        group_review_within(stream->group, 0);
-    }
+    if (branch)
+        branch_cut(branch);
     return true;
 }
 
@@ -171,6 +170,7 @@ struct streams *streams_new(struct env *env, struct links *links, struct gossip 
         {FRAME_STREAM_FETCH, &wire__stream_range__descriptor, receive_fetch},
         {FRAME_STREAM_FETCHED, &wire__stream_range__descriptor, receive_fetched},
         {FRAME_STREAM_REFUSAL, &wire__stream_refusal__descriptor, receive_refusal},
+        {FRAME_STREAM_NOTICE, &wire__stream_notice__descriptor, absentees_receive},
     };
     struct streams *streams = memory_new(1, sizeof *streams);
     streams->env = env;
@@ -195,6 +195,7 @@ void streams_free(struct streams *streams)
     struct link *link;
     for (size_t cursor = 0; (link = links_next(streams->links, &cursor));)
         branches_forget_link(link);
+    absentees_free(streams);
     map_free(&streams->groups);
     map_free(&streams->by_id);
     free(streams);

@@ -22,7 +22,7 @@ struct streams {
     struct env *env;
     struct links *links;
     struct gossip *gossip;
-    struct map groups, by_id;
+    struct map groups, by_id, absentees;
     struct cache cache;
     uint32_t last_number;
     size_t busy_count; /* of the streams with unacknowledged messages */

@@ -45,13 +45,25 @@ static bool contradicts(const struct stream *stream, const Wire__StreamState *st
     return has_end(state) && state->head < stream->head;
 }
 
-/* Whether this host may have known the stream and forgotten it, or knows that it is gone. */
-static bool has_expired(const struct group *group, const struct stream_id *id,
-                        const Wire__StreamState *state)
+/* The neighbour may only be passing on what a faulty host has said. So the link stays, and just
+ * this stream is cut there, which its publisher and its subscribers are told. */
+static void disown(struct neighbour *neighbour, struct stream *stream)
+{
+    log_write(&neighbour->group->streams->env->log, LEVEL_WARNING,
+              "%s contradicts what is known here of a stream of %s in the group %s, which no "
+              "longer passes between the two; one of the group's agents is faulty",
+              link_peer(neighbour->link)->name, stream->origin_name, stream->group->name);
+    state_refuse(neighbour->link, &stream->id);
+    if (stream->group == neighbour->group)
+        branch_cut(branch_on(stream, neighbour->link));
+}
+
+/* Whether this host may have known the stream and let it expire. One that it forgot on leaving the
+ * tree is taken again, even its own: others may get it only through this host. */
+static bool has_expired(const Wire__StreamState *state)
 {
     bool over = has_end(state) && (state->adrift || state->stable > state->head);
-    return (over && state->quiet_us >= KEEP_US) ||
-           boot_equal(&id->origin, &group->streams->env->boot);
+    return over && state->quiet_us >= KEEP_US;
 }
 
 static void report_too_many(struct group *group, const Wire__StreamState *state)
@@ -70,7 +82,7 @@ static void report_too_many(struct group *group, const Wire__StreamState *state)
 static struct stream *admit(struct group *group, struct stream *rumoured,
                             const struct stream_id *id, const Wire__StreamState *state)
 {
-    if (has_expired(group, id, state))
+    if (has_expired(state))
         return NULL;
     struct stream *stream = rumoured ? rumoured : stream_new(group, id);
     if (!stream) {
@@ -124,10 +136,12 @@ bool state_receive(struct neighbour *neighbour, const Wire__StreamState *state)
         return false;
     struct group *group = neighbour->group;
     struct stream *stream = stream_claim(group, &id);
-    if (!stream || !stream->origin_name[0])
+    if (!stream || !stream->origin_name[0]) {
         stream = admit(group, stream, &id, state);
-    else if (stream->group != group || contradicts(stream, state))
-        return false;
+    } else if (stream->group != group || contradicts(stream, state)) {
+        disown(neighbour, stream);
+        return true;
+    }
     if (!stream || (stream->dormant && stream->ended)) {
         state_refuse(neighbour->link, &id);
         return true;

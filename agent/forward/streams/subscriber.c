@@ -80,6 +80,14 @@ void subscriber_lose_stream(struct subscriber *subscriber)
     rouse(subscriber);
 }
 
+void subscriber_lose_stream_of(struct subscriber *subscriber, int64_t ended_us)
+{
+    if (!subscriber->confirmed || ended_us <= subscriber->owed_since_us)
+        return;
+    subscriber->owed_since_us = group_now_us(subscriber->group);
+    subscriber_lose_stream(subscriber);
+}
+
 static void resume_at(struct subscriber *subscriber, const struct cursor *cursor)
 {
     struct group *group = subscriber->group;
@@ -161,6 +169,8 @@ void subscriber_confirm(struct subscriber *subscriber, int64_t witness_since_us)
 {
     subscriber->confirmed = subscriber->owes_subscribed = true;
     subscriber->confirmed_us = group_now_us(subscriber->group);
+    subscriber->owed_since_us =
+        subscriber->resumed ? subscriber->left_us : subscriber->confirmed_us;
     review_streams(subscriber);
     if (subscriber->resumed)
         account_for_absence(subscriber, witness_since_us);

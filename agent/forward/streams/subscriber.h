@@ -15,6 +15,7 @@ struct subscriber {
 
     bool confirmed;
     int64_t confirmed_us;
+    int64_t owed_since_us; /* a stream that was lost before this is no news to it */
     bool owes_subscribed, owes_unknown_gap;
     TAILQ_HEAD(, reading) readings, ready; /* the second: those that may have a delivery */
     bool awake;                            /* it will ask for more without being woken */
@@ -30,5 +31,7 @@ void subscriber_confirm(struct subscriber *subscriber, int64_t witness_since_us)
 void subscriber_offer(struct subscriber *subscriber, struct reading *reading);
 /* It will never hear of a stream that it was due. */
 void subscriber_lose_stream(struct subscriber *subscriber);
+/* The same for one that ended at that time, if it was due that one and has not been told since. */
+void subscriber_lose_stream_of(struct subscriber *subscriber, int64_t ended_us);
 /* After slow_timeout has changed. */
 void subscriber_reconfigure(struct subscriber *subscriber);

@@ -84,7 +84,7 @@ enum coppice_event_kind {
     COPPICE_FINISHED = 4,   /* the stream has ended after `last` */
     COPPICE_ABORTED = 5,    /* the same, but its program did not finish it */
     COPPICE_CUT_OFF = 6,    /* its host is gone after `last`, and the rest is unknown */
-    COPPICE_LONG_AWAY = 7,  /* the cursor is so old that whole streams may have been missed */
+    COPPICE_LONG_AWAY = 7,  /* whole streams may have been missed, while away or cut off */
     COPPICE_AGENT_LOST = 8, /* the client reconnects for 30 s; COPPICE_SUBSCRIBED comes again */
 };
 

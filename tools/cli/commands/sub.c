@@ -79,8 +79,9 @@ static void tell(const struct coppice_event *event)
         complain(EXIT_PROMISE_BROKEN, "gap: the stream from %s ended after %llu, the rest unknown",
                  event->publisher, last);
     else if (event->kind == COPPICE_LONG_AWAY)
-        complain(EXIT_PROMISE_BROKEN, "gap: this subscriber was away for longer than streams "
-                                      "are remembered, so whole ones may be missing");
+        complain(EXIT_PROMISE_BROKEN,
+                 "gap: whole streams may be missing: this subscriber was away or cut off until "
+                 "they were forgotten, or its host had too many");
     else if (event->kind == COPPICE_ABORTED)
         complain(EXIT_DONE, "the publisher on %s stopped after %llu without finishing",
                  event->publisher, last);
