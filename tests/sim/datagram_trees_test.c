@@ -117,16 +117,23 @@ static void a_host_that_gets_its_table_late_causes_no_loop_or_double(UNUSED void
     story_end(scene.world);
 }
 
-static void the_stream_resumes_after_a_relay_dies(UNUSED void **state)
+/* The mended tree has no dead host to wait for, so the origin needs none of its patience. */
+static void a_mended_tree_is_used_as_soon_as_all_have_it(UNUSED void **state)
 {
     struct scene scene = begin(6, 3);
     sim_run(scene.world, 4 * SECOND_US);
     struct sim_host *relay = busiest(scene.world);
     sim_cut_power(relay);
-    sim_run(scene.world, 10 * SECOND_US);
+    SIM_EACH_HOST (host, scene.world) {
+        assert_within(scene.world, 10,
+                      host == relay || sim_table(host, FEED_GROUP)->tree->node_count < HOSTS);
+    }
+    sim_run(scene.world, SECOND_US);
     uint32_t sent = scene.feed->sent;
+    feed_pause(scene.feed);
+    sim_run(scene.world, 3 * SECOND_US);
     for (size_t i = 1; i < HOSTS; i++)
-        assert_within(scene.world, 2, i == relay->index || scene.ears[i]->next > sent);
+        assert_true(i == relay->index || scene.ears[i]->next == sent);
     story_end(scene.world);
 }
 
@@ -157,6 +164,41 @@ static void a_listener_joins_within_a_second_and_its_traffic_ends_with_it(UNUSED
     story_end(world);
 }
 
+static void those_on_their_way_to_a_listener_that_leaves_are_counted(UNUSED void **state)
+{
+    struct scene scene = begin(9, 3);
+    sim_run(scene.world, 4 * SECOND_US);
+    for (size_t i = 1; i < HOSTS; i++)
+        ear_close(scene.ears[i], sim_host(scene.world, i));
+    sim_run(scene.world, 3 * SECOND_US);
+    size_t leaves = 0;
+    for (size_t i = 1; i < HOSTS; i++) {
+        struct sim_host *host = sim_host(scene.world, i);
+        if (feed_metric(host, SENT))
+            continue;
+        uint64_t unheard = feed_metric(host, "s_received_total") - scene.ears[i]->heard;
+        assert_int_equal(feed_metric(host, DROPPED), unheard);
+        leaves += unheard > 0;
+    }
+    assert_true(leaves > 0);
+    story_end(scene.world);
+}
+
+static void a_datagram_past_the_limit_is_counted_and_not_sent(UNUSED void **state)
+{
+    struct scene scene = begin(10, 3);
+    feed_pause(scene.feed);
+    for (size_t size = MOST_DATAGRAM_BYTES; size <= MOST_DATAGRAM_BYTES + 1; size++) {
+        scene.feed->size = size;
+        feed_resume(scene.feed);
+        feed_pause(scene.feed);
+    }
+    sim_run(scene.world, 5 * SECOND_US);
+    assert_int_equal(scene.ears[1]->heard, scene.feed->sent - 1);
+    assert_int_equal(feed_metric(scene.feed->host, DROPPED "{reason=\"too_large"), 1);
+    story_end(scene.world);
+}
+
 static void without_a_tree_the_oldest_go_and_all_are_counted(UNUSED void **state)
 {
     struct sim_world *world =
@@ -182,8 +224,10 @@ int main(void)
         cmocka_unit_test(planned_changes_drop_double_and_reorder_none),
         cmocka_unit_test(a_relay_that_stops_gracefully_costs_no_datagram),
         cmocka_unit_test(a_host_that_gets_its_table_late_causes_no_loop_or_double),
-        cmocka_unit_test(the_stream_resumes_after_a_relay_dies),
+        cmocka_unit_test(a_mended_tree_is_used_as_soon_as_all_have_it),
         cmocka_unit_test(a_listener_joins_within_a_second_and_its_traffic_ends_with_it),
+        cmocka_unit_test(those_on_their_way_to_a_listener_that_leaves_are_counted),
+        cmocka_unit_test(a_datagram_past_the_limit_is_counted_and_not_sent),
         cmocka_unit_test(without_a_tree_the_oldest_go_and_all_are_counted),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -199,6 +199,16 @@ def test_only_multicast_for_the_group_is_accepted_from_the_overlay(hosts, cluste
     assert receiver.poll().datagrams == []
 
 
+def test_a_bridge_that_would_feed_the_device_its_own_packets_is_refused(network, cluster):
+    host = network.add_host()
+    agent, = start(cluster, [host])
+    agent.configure(bridges=[{"group": V4, "send": endpoint(V4, PORT)}])
+    assert "they could circle" in agent.run("reload", code=None).stderr
+    agent.reload(bridges=[{"group": "video", "listen": "127.0.0.1:6000"},
+                          {"group": "video", "send": endpoint(V4, PORT)}])
+    Sender(host, "127.0.0.1", 6000).reach(Receiver(host, V4, PORT))
+
+
 def test_two_clusters_on_one_address_do_not_hear_each_other(network, hosts, cluster):
     others = [network.add_host() for _ in range(2)]
     start(cluster, hosts)
@@ -219,6 +229,9 @@ def test_a_reload_changes_ranges_and_device_and_removes_them(hosts, cluster):
     assert [route["dst"] for route in routes] == ["239.1.0.0/16"]
     sink.configure(ip_multicast={"interface": "eth0"})
     assert "eth0 is not a plain TUN device" in sink.run("reload", code=None).stderr
+    sender.reach(receiver)
+    hosts[1].ip_batch("link set coppice0 down", "link set coppice0 up")
+    wait_for(lambda: "239.1.0.0/16" in traces(hosts[1]), "the route to return")
     sender.reach(receiver)
 
     sink.reload(ip_multicast={"interface": "coppice1"})

@@ -239,17 +239,17 @@ static void an_unprivileged_agent_updates_a_folder_that_was_sent_read_only(void 
 {
     bool is_root = geteuid() == 0;
     assert_int_equal(chmod(".", 0755) | chmod("inbox", 0777), 0);
-    for (int value = 'a'; value <= 'b'; value++) {
+    const mode_t modes[] = {0555, 0555, 0755};
+    for (int i = 0; i < (int)COUNT_OF(modes); i++) {
         assert_int_equal(chmod("x", 0755), 0);
-        put("x/f", 5, value);
-        assert_int_equal(chmod("x", 0555) | (is_root && seteuid(NOBODY)), 0);
+        put("x/f", 5, 'a' + i);
+        assert_int_equal(chmod("x", modes[i]) | (is_root && seteuid(NOBODY)), 0);
         run_finish(run_begin(), NULL);
         assert_int_equal(is_root && seteuid(0), 0);
-        assert_holds("inbox/x/f", 5, value);
+        assert_holds("inbox/x/f", 5, 'a' + i);
+        struct stat status;
+        assert_true(stat("inbox/x", &status) == 0 && (status.st_mode & ALLPERMS) == modes[i]);
     }
-    struct stat status;
-    assert_true(stat("inbox/x", &status) == 0 && (status.st_mode & ALLPERMS) == 0555);
-    assert_int_equal(chmod("x", 0755) | chmod("inbox/x", 0755), 0);
 }
 
 static int enter(void **state)

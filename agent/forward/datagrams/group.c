@@ -252,6 +252,8 @@ void datagram_group_take(struct route *route, const struct boot_id *neighbour,
     onward.hops_left--;
     if (route_forward(route, group->groups->channels, from, &onward))
         group->groups->relaying_until_us = now_us(group) + RELAYING_US;
+    else if (group->listeners.count == 0)
+        count_drop(group, DROP_NO_LISTENER);
     order_pass(flow->order, datagram);
 }
 

@@ -130,13 +130,14 @@ static void note_change(struct directory *directory, uint32_t folder)
     directory->changed[folder] = true;
 }
 
-/* A folder that is sent read-only may be so from the last time. It is again when it settles. */
+/* An earlier transfer may have left the folder read-only. It gets its mode when it settles. */
 static int enter_to_write(struct directory *directory, uint32_t index)
 {
     int folder = enter_folder(directory, index);
-    mode_t mode = entry_at(directory, index)->mode;
-    if (folder >= 0 && index != MANIFEST_ROOT && !(mode & S_IWUSR) && !directory->changed[index])
-        fchmod(folder, mode | S_IRWXU);
+    struct stat status;
+    if (folder >= 0 && index != MANIFEST_ROOT && fstat(folder, &status) == 0 &&
+        !(status.st_mode & S_IWUSR))
+        fchmod(folder, (status.st_mode & ALLPERMS) | S_IRWXU);
     note_change(directory, index);
     return folder;
 }

@@ -90,16 +90,23 @@ static uint32_t metric_of(const struct config_range *range)
     return range->prefix.family == ADDRESS_IPV4 ? BEST_IPV4_METRIC : BEST_IPV6_METRIC;
 }
 
+static bool add_route(const struct device *device, const struct config_range *range)
+{
+    bool is_ipv4 = range->prefix.family == ADDRESS_IPV4;
+    return netlink_add_route(device->index, range, metric_of(range),
+                             is_ipv4 ? &device->source_ipv4 : &device->source_ipv6);
+}
+
 static bool set_route(struct device *device, const struct config_range *range)
 {
-    struct address *source =
-        range->prefix.family == ADDRESS_IPV4 ? &device->source_ipv4 : &device->source_ipv6;
     netlink_remove_route(device->index, range, metric_of(range));
-    if (netlink_add_route(device->index, range, metric_of(range), source))
+    if (add_route(device, range))
         return true;
+    if (range->prefix.family == ADDRESS_IPV4)
+        return false;
     /* An IPv6 address is refused until it is known to be unique, which will be a change. */
     device->source_ipv6 = (struct address){0};
-    return netlink_add_route(device->index, range, metric_of(range), source);
+    return add_route(device, range);
 }
 
 static void reset_routes(struct device *device, enum address_family family)
@@ -149,6 +156,23 @@ static void choose_ipv6_address(struct device *device)
     reset_routes(device, ADDRESS_IPV6);
 }
 
+/* The kernel gives every device a route for all IPv6 multicast. This one's must not attract what is
+ * outside the ranges, and cannot go, since queries need it to come in. */
+static void demote_ipv6_route(const struct device *device)
+{
+    static const struct config_range ALL = {{.family = ADDRESS_IPV6, .bytes = {0xff}}, 8};
+    if (netlink_add_route(device->index, &ALL, LAST_RESORT_METRIC, NULL))
+        netlink_remove_route(device->index, &ALL, KERNEL_IPV6_METRIC);
+}
+
+/* A device that is set down loses its routes, and multicast would leave by the default one. */
+static void restore_routes(const struct device *device)
+{
+    demote_ipv6_route(device);
+    for (size_t i = 0; i < device->routes.count; i++)
+        add_route(device, &device->routes.items[i]);
+}
+
 /* Leases end, and udev applies the system's defaults to a device just after it has appeared. */
 static void follow_changes(void *context, UNUSED short events)
 {
@@ -159,15 +183,7 @@ static void follow_changes(void *context, UNUSED short events)
     relax_filter(device);
     borrow_ipv4_address(device);
     choose_ipv6_address(device);
-}
-
-/* The kernel gives every device a route for all IPv6 multicast. This one's must not attract what is
- * outside the ranges, and cannot go, since queries need it to come in. */
-static void demote_ipv6_route(const struct device *device)
-{
-    static const struct config_range ALL = {{.family = ADDRESS_IPV6, .bytes = {0xff}}, 8};
-    if (netlink_add_route(device->index, &ALL, LAST_RESORT_METRIC, NULL))
-        netlink_remove_route(device->index, &ALL, KERNEL_IPV6_METRIC);
+    restore_routes(device);
 }
 
 static bool configure(struct device *device, struct error *error)
@@ -222,6 +238,7 @@ static bool is_among(const struct config_range *range, const struct config_range
 
 bool device_add_routes(struct device *device, const struct config *config, struct error *error)
 {
+    restore_routes(device);
     for (size_t i = 0; i < config->multicast_ranges.count; i++) {
         const struct config_range *range = &config->multicast_ranges.items[i];
         if (is_among(range, device->routes.items, device->routes.count))
