@@ -104,11 +104,12 @@ static enum exit_code judge(const json_t *report)
     const char *group = report_text(report, "group");
     enum exit_code code = EXIT_DONE;
     fflush(stdout);
-    if (json_array_size(hosts) == 0)
+    if (json_array_size(hosts) == 0) {
         return complain(EXIT_PROMISE_BROKEN,
                         "no host takes files in %s, so nothing was sent; give each receiver "
                         "`files: [{group: %s, directory: PATH}]`, or use --wait-for",
                         group, group);
+    }
     for (size_t i = 0; i < json_array_size(hosts); i++) {
         const json_t *host = json_array_get(hosts, i);
         if (json_object_get(host, "reason"))
