@@ -163,23 +163,20 @@ static enum exit_code subscribe(struct sub *sub, const char *group, const char *
 {
     struct buffer cursor = {0};
     struct error error;
-    enum exit_code code;
     if (!name_check_group(group, &error) ||
         (cursor_path && !cursor_file_open(&sub->cursor, cursor_path, &cursor, &error))) {
-        code = complain(EXIT_BAD_INPUT, "%s", error.text);
-    } else {
-        enum coppice_result result =
-            coppice_subscribe(sub->client, group, cursor.size ? buffer_text(&cursor) : NULL,
-                              cursor_path ? COPPICE_DURABLE : 0);
-        if (result == COPPICE_INVALID && cursor.size)
-            code = complain(EXIT_BAD_INPUT,
-                            "cannot resume from %s: %s; with a new file, sub starts from now",
-                            cursor_path, coppice_error(sub->client));
-        else
-            code = report_outcome(sub->client, result);
+        buffer_free(&cursor);
+        return complain(EXIT_BAD_INPUT, "%s", error.text);
     }
+    const char *stored = cursor.size ? buffer_text(&cursor) : NULL;
+    enum coppice_result result =
+        coppice_subscribe(sub->client, group, stored, cursor_path ? COPPICE_DURABLE : 0);
     buffer_free(&cursor);
-    return code;
+    if (result != COPPICE_INVALID) /* the name is valid, so only the cursor can be refused */
+        return report_outcome(sub->client, result);
+    return complain(EXIT_BAD_INPUT,
+                    "cannot resume from %s: %s; with a new file, sub starts from now", cursor_path,
+                    coppice_error(sub->client));
 }
 
 static enum exit_code run(const struct invocation *invocation)
