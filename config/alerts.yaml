@@ -1,4 +1,4 @@
-# Example alert rules for Prometheus, for a scrape job called "coppice".
+# Example rules for Prometheus, for a job called "coppice" that scrapes every host of a cluster.
 groups:
   - name: coppice
     rules:

@@ -110,7 +110,8 @@ def test_idle_connections_are_capped_and_do_not_shut_out_a_scrape(cluster):
         idle = [stack.enter_context(connect(address)) for _ in range(100)]
         assert get(address, "/metrics")[0] == 200
         for connection in idle[:-32]:
-            assert connection.recv(1, socket.MSG_DONTWAIT) == b""
+            connection.settimeout(5)  # well before it would end of old age
+            assert connection.recv(1) == b""
 
 
 def test_the_address_changes_on_reload_and_a_refused_one_changes_nothing(cluster):

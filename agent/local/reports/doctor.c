@@ -76,16 +76,17 @@ static void check_seed(struct visit *visit, const struct address *address)
         seed = findings_next_seed(visit->gossip, &cursor);
     while (seed && !address_equal(&seed->address, address));
     struct address_text where = address_format(address);
-    if (!seed || seed->outcome == DIAL_UNTRIED)
+    if (!seed || seed->outcome == DIAL_UNTRIED) {
         say(visit, "note", "ask again in a few seconds", "%s has not answered yet", where.text);
-    else if (seed->outcome == DIAL_FAILED)
+    } else if (seed->outcome == DIAL_FAILED) {
         say(visit, visit->is_alone || seed->end == LINK_WRONG_KEY ? "fault" : "note",
             advice_for_dial(seed->end), "cannot join through the seed %s: %s", where.text,
             seed->text);
-    else if (seed->outcome == DIAL_SELF)
+    } else if (seed->outcome == DIAL_SELF) {
         say(visit, "ok", NULL, "%s is this host", where.text);
-    else
+    } else {
         say(visit, "ok", NULL, "%s answered as %s", where.text, seed->text);
+    }
 }
 
 static void check_seeds(struct visit *visit)
@@ -138,11 +139,13 @@ static void check_address(struct visit *visit)
             say(visit, "fault", advice, "the advertised name %s does not resolve: %s",
                 name->endpoint.host, name->failure);
     }
+    /* A host behind NAT has no address to offer, and works well without one. */
+    const char *level = *visit->agent->env->config->advertise.host ? "fault" : "note";
     const struct dial_result *own;
     for (size_t cursor = 0; (own = findings_next_own_address(visit->gossip, &cursor));) {
         struct address_text where = address_format(&own->address);
         if (own->outcome == DIAL_FAILED)
-            say(visit, "fault", advice, "the advertised address %s is unreachable, says %s",
+            say(visit, level, advice, "the advertised address %s is unreachable, says %s",
                 where.text, own->text);
         else if (own->outcome == DIAL_REACHED)
             say(visit, "ok", NULL, "%s reached this host at %s", own->text, where.text);
