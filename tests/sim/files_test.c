@@ -186,6 +186,24 @@ static void receivers_let_go_of_a_transfer_whose_source_has_died(void **state UN
     story_end(scene.world);
 }
 
+static void transfers_are_taken_up_to_their_limit(void **state UNUSED)
+{
+    struct scene scene = set_scene("a1", 10);
+    struct file_sender *senders[MOST_TRANSFERS + 1];
+    const struct file_source uncalled = {0}; /* no time passes before they close */
+    struct error error;
+    sim_enter(scene.source->host);
+    for (size_t i = 0; i <= MOST_TRANSFERS; i++) {
+        senders[i] = file_sender_open(scene.source->files, DEPOT_GROUP, (struct layout){1, 0}, 0,
+                                      &uncalled, NULL, &error);
+        assert_int_equal(senders[i] != NULL, i < MOST_TRANSFERS);
+    }
+    assert_non_null(strstr(error.text, "at most 64 transfers"));
+    for (size_t i = 0; i < MOST_TRANSFERS; i++)
+        file_sender_close(senders[i]);
+    story_end(scene.world);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -198,6 +216,7 @@ int main(void)
         cmocka_unit_test(a_receiver_that_restarts_takes_up_where_it_was),
         cmocka_unit_test(a_receiver_that_no_tree_reaches_is_named),
         cmocka_unit_test(receivers_let_go_of_a_transfer_whose_source_has_died),
+        cmocka_unit_test(transfers_are_taken_up_to_their_limit),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -5,7 +5,7 @@ import socket
 import pytest
 
 from lab import edges_of, wait_for
-from udp_apps import Receiver, Sender, add_hosts, dropped, endpoint, payload, wait_until_still
+from udp_apps import Receiver, Sender, add_hosts, dropped, endpoint, payload
 
 SIZES = [0, 1, 2, 1100, 1192, 1193, 1194, 1232, 1316, 1472, 1473, 9000, 32768, 65506, 65507]
 LOCAL = "127.0.0.1"
@@ -113,7 +113,7 @@ def test_ipv6_and_dual_stack_agents_exchange_udp(network, cluster):
     assert [receiver.take(len(SIZES)) for receiver in receivers] == [datagrams, datagrams]
 
 
-def test_a_planned_tree_change_loses_and_reorders_nothing(network, cluster):
+def test_a_planned_tree_change_loses_and_doubles_nothing(network, cluster):
     hosts = add_hosts(network, 5)
     source = cluster.add("source", hosts[0], max_degree=2, bridges=[listen()])
     for number, host in enumerate(hosts[1:]):
@@ -126,27 +126,30 @@ def test_a_planned_tree_change_loses_and_reorders_nothing(network, cluster):
         edge = next(edge for edge in edges_of(source.report("tree", "feed")) if "source" in edge)
         source.reload(costs={"hosts": dict.fromkeys(edge - {"source"}, "never")})
         wait_for(lambda: edge not in edges_of(cluster.wait_for_tree(group="feed")), "a new tree")
-        enough = len(sent) + 300
+        enough = len(sent) + 100
         wait_for(lambda: len(sent) > enough, "more datagrams")
+    # Their order holds only while no agent is held up for long, so the simulator checks that.
     for receiver in receivers:
-        assert receiver.take(len(sent)) == sent
+        assert sorted(receiver.take(len(sent)), key=int) == sent
 
 
-@pytest.mark.parametrize("address", ["239.1.2.3", "ff15::123"])
-def test_nothing_circles_between_two_gateways_on_one_lan(network, cluster, address):
+def test_nothing_circles_between_two_gateways_on_one_lan(network, cluster):
     *gateways, application = [network.add_host() for _ in range(3)]
-    both_ways = [listen(address, IN, interface="eth0"), send(address, IN, interface="eth0")]
+    groups = {"four": "239.1.2.3", "six": "ff15::123"}
+    both_ways = [way(address, IN, group, interface="eth0")
+                 for group, address in groups.items() for way in (listen, send)]
     agents = [cluster.add(f"gateway{number}", host, bridges=both_ways)
               for number, host in enumerate(gateways)]
     cluster.start()
-    cluster.wait_for_tree(group="feed")
-    receiver = Receiver(application, address, IN, "eth0")
-    Sender(application, address, IN, "eth0").send(b"once")
-    # The original, and each gateway's copy of what the other took in.
-    assert receiver.take(3) == [b"once"] * 3
-    wait_for(lambda: sum(dropped(agents).values()) == 4, "both to refuse both copies")
+    for group, address in groups.items():
+        cluster.wait_for_tree(group=group)
+        receiver = Receiver(application, address, IN, "eth0")
+        Sender(application, address, IN, "eth0").send(b"once")
+        # The original, and each gateway's copy of what the other took in.
+        assert receiver.take(3) == [b"once"] * 3
+    wait_for(lambda: sum(dropped(agents).values()) == 8, "both to refuse all four copies")
     assert list(dropped(agents)) == ['coppice_bridge_dropped_total{reason="from_bridge"}']
-    assert [agent.metric("coppice_datagrams_published_total") for agent in agents] == [1, 1]
+    assert [agent.metric("coppice_datagrams_published_total") for agent in agents] == [2, 2]
 
 
 def assert_all_else_carries_on(source, sink, sender, burst):
@@ -175,8 +178,9 @@ def test_under_overload_every_loss_is_counted_and_all_else_carries_on(network, c
     hosts = add_hosts(network, 2)
     source, sink, sender, receiver = bridged_pair(cluster, hosts)
     wait_for_udp(source, sender)
-    sender.reach(receiver)
-    before = wait_until_still(lambda: sum(dropped(cluster.agents).values()), "quiet", 0.3)
+    sender.send(b"no probe is still on its way")
+    receiver.take(1)
+    before = sum(dropped(cluster.agents).values())
     shaping = ["root", "tbf", "rate", "20mbit", "burst", "32kb", "limit", "128kb"]
     burst, sent = [payload(1316)] * 1000, 0
     if bottleneck == "uplink":

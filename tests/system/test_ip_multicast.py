@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 from lab import BIN, Cluster, wait_for
-from udp_apps import Receiver, Sender, add_hosts, dropped, endpoint, payload, wait_until_still
+from udp_apps import Receiver, Sender, add_hosts, dropped, endpoint, payload
 
 V4, V6 = "239.1.2.3", "ff15::123"
 PORT = 5000
@@ -87,21 +87,28 @@ def test_any_size_and_port_arrives_once_with_the_senders_address(hosts, cluster)
             assert receiver.sources == {own}
 
 
-@pytest.mark.parametrize("versions", [(3, 2), (2, 1)])
-def test_a_late_listener_gets_data_which_stops_when_the_last_leaves(hosts, cluster, versions):
-    _, sink = start(cluster, hosts)
-    sysctl(hosts[1], f"ipv4/conf/coppice0/force_igmp_version={versions[0]}")
-    sysctl(hosts[1], f"ipv6/conf/coppice0/force_mld_version={versions[1]}")
+def keeps_its_datagrams(source):
+    """Whether the next twenty all stay on that host."""
+    sent = source.metric("coppice_datagrams_sent_total")
+    enough = source.metric("coppice_datagrams_published_total") + 20
+    wait_for(lambda: source.metric("coppice_datagrams_published_total") >= enough, "datagrams")
+    return source.metric("coppice_datagrams_sent_total") == sent
+
+
+def test_a_late_listener_gets_data_which_stops_when_the_last_leaves(hosts, cluster):
+    source, sink = start(cluster, hosts)
     with Sender(hosts[0], V4, PORT).streaming(), Sender(hosts[0], V6, PORT).streaming():
-        first, last = ([Receiver(hosts[1], address, PORT) for address in (V4, V6)] for _ in "12")
-        for receiver in first:
-            receiver.take(1)
-            receiver.close()
-        for receiver in last:
-            receiver.take(len(receiver.poll().datagrams) + 20)
-            receiver.close()
-        wait_until_still(lambda: sink.metric("coppice_datagrams_received_total"), "it to stop")
-        assert listened(sink) == 0
+        for igmp, mld in [(3, 2), (2, 1)]:
+            sysctl(hosts[1], f"ipv4/conf/coppice0/force_igmp_version={igmp}")
+            sysctl(hosts[1], f"ipv6/conf/coppice0/force_mld_version={mld}")
+            first, last = ([Receiver(hosts[1], group, PORT) for group in (V4, V6)] for _ in "12")
+            for receiver in first:
+                receiver.take(1)
+                receiver.close()
+            for receiver in last:
+                receiver.take(len(receiver.poll().datagrams) + 20)
+                receiver.close()
+            wait_for(lambda: listened(sink) == 0 and keeps_its_datagrams(source), "it to stop")
 
 
 def test_a_listener_of_one_source_is_served_and_let_go(hosts, cluster):

@@ -6,7 +6,6 @@ import random
 import socket
 import struct
 import threading
-import time
 
 from lab import wait_for
 
@@ -144,18 +143,6 @@ def add_hosts(network, count, mtu=1500):
             }
         }\n""")
     return [network.add_host(mtu) for _ in range(count)]
-
-
-def wait_until_still(value, what, seconds=0.5):
-    """Waits until `value()` has stayed the same for that long, and returns it."""
-    last = [value(), time.monotonic()]
-
-    def is_still():
-        if (now := value()) != last[0]:
-            last[:] = now, time.monotonic()
-        return time.monotonic() - last[1] >= seconds
-    wait_for(is_still, what)
-    return last[0]
 
 
 def dropped(agents):

@@ -271,6 +271,8 @@ static void names_and_groups_are_capped(void **state UNUSED)
     config_free(parse(line));
     snprintf(line, sizeof line, "name: %0*d", MOST_HOST_NAME_BYTES + 1, 0);
     assert_refused(line, "at most 63 bytes");
+    snprintf(line, sizeof line, "groups: {%0*d: {}}", MOST_GROUP_NAME_BYTES + 1, 0);
+    assert_refused(line, "at most 128 bytes");
     snprintf(line, sizeof line, "control_socket: /%0107d", 0);
     assert_refused(line, "at most 107 bytes");
 

@@ -1,3 +1,4 @@
+#include <stdio.h>
 #include <string.h>
 
 #include "proto/manifest.h"
@@ -62,11 +63,46 @@ static void folders_nest_up_to_the_limit(void **state UNUSED)
     free(manifest.entries.items);
 }
 
+static void a_transfer_is_taken_up_to_its_limit_of_entries(void **state UNUSED)
+{
+    enum {
+        DIGITS = 7
+    };
+    char(*names)[DIGITS + 1] = memory_new(MOST_MANIFEST_ENTRIES + 1, sizeof *names);
+    struct manifest manifest = {0};
+    struct error error;
+    for (unsigned i = 0; i <= MOST_MANIFEST_ENTRIES; i++) {
+        snprintf(names[i], sizeof *names, "%0*u", DIGITS, i);
+        struct manifest_entry entry = {.name = names[i]};
+        assert_int_equal(manifest_add(&manifest, entry, &error), i < MOST_MANIFEST_ENTRIES);
+    }
+    assert_non_null(strstr(error.text, "at most 1000000 files"));
+    free(manifest.entries.items);
+    free(names);
+}
+
+static void names_and_sizes_are_taken_up_to_their_limits(void **state UNUSED)
+{
+    for (size_t over = 0; over <= 1; over++) {
+        char name[MOST_FILE_NAME_BYTES + 2] = "";
+        memset(name, 'n', MOST_FILE_NAME_BYTES + over);
+        struct manifest manifest = {0};
+        struct manifest_entry large = {.name = "a", .size = MOST_CONTENT_BYTES + over};
+        struct manifest_entry named = {.name = name};
+        struct error error;
+        assert_int_equal(manifest_add(&manifest, large, &error), !over);
+        assert_int_equal(manifest_add(&manifest, named, &error), !over);
+        assert_int_equal(layout_is_valid((struct layout){MOST_MANIFEST_BYTES + over, 0}), !over);
+        free(manifest.entries.items);
+    }
+}
+
 static void pieces_pass_over_empty_files(void **state UNUSED)
 {
     struct manifest manifest = make_manifest();
     struct error error;
-    assert_true(manifest_add(&manifest, (struct manifest_entry){.name = "d", .parent = 1, .size = 5}, &error));
+    assert_true(manifest_add(&manifest,
+                             (struct manifest_entry){.name = "d", .parent = 1, .size = 5}, &error));
     struct manifest_piece first = manifest_piece(&manifest, 1, 6);
     struct manifest_piece second = manifest_piece(&manifest, 3, 4);
     assert_true(first.index == 2 && first.at == 1 && first.size == 2);
@@ -93,6 +129,8 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(an_entry_that_breaks_a_rule_is_refused_when_read),
         cmocka_unit_test(folders_nest_up_to_the_limit),
+        cmocka_unit_test(a_transfer_is_taken_up_to_its_limit_of_entries),
+        cmocka_unit_test(names_and_sizes_are_taken_up_to_their_limits),
         cmocka_unit_test(pieces_pass_over_empty_files),
         cmocka_unit_test(rates_are_read_in_bytes_or_bits),
     };

@@ -1,4 +1,8 @@
+#include <stdio.h>
+#include <string.h>
+
 #include "base/memory.h"
+#include "solver/readers/read.h"
 #include "tests/unit/reading.h"
 #include "tests/unit/unit.h"
 
@@ -159,6 +163,24 @@ static void a_named_format_settles_what_the_content_cannot(void **state UNUSED)
     assert_reads_as("edges", "1 2 3 9\n2 3 4 9\n", "1-2 3, 2-3 4");
 }
 
+static void names_and_costs_are_taken_up_to_their_limits(void **state UNUSED)
+{
+    for (int over = 0; over <= 1; over++) {
+        char named[INSTANCE_MOST_NAME_BYTES + 32], costly[64];
+        snprintf(named, sizeof named, "a,b,1\nb,n%0*d,2\n", INSTANCE_MOST_NAME_BYTES - 1 + over, 0);
+        snprintf(costly, sizeof costly, "a,b,1\nb,c,%lld\n", (long long)COPPICE_MOST_COST + over);
+        const char *texts[] = {named, costly};
+        for (size_t i = 0; i < COUNT_OF(texts); i++) {
+            struct instance instance = {0};
+            struct error error;
+            assert_int_equal(
+                read_instance((const uint8_t *)texts[i], strlen(texts[i]), NULL, &instance, &error),
+                !over);
+            instance_free(&instance);
+        }
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -175,6 +197,7 @@ int main(void)
         cmocka_unit_test(thousands_are_told_from_decimals_by_the_other_numbers),
         cmocka_unit_test(what_is_broken_is_refused_with_its_line),
         cmocka_unit_test(a_named_format_settles_what_the_content_cannot),
+        cmocka_unit_test(names_and_costs_are_taken_up_to_their_limits),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
