@@ -179,15 +179,19 @@ static void a_relay_that_is_new_to_thousands_of_streams_loses_no_confirmation(UN
     struct sim_subscriber *subscriber = line_subscribe(sim_host(world, 3), plain);
     line_finish(line_publish(origin, (struct sim_publishing){.messages = 1}), 1, subscriber, NULL);
     sim_set_round_trip(origin, spare, 100 * MILLISECOND_US);
-    sim_block_one_way(subscriber->host, relay, SIM_TCP);
-    struct sim_publisher *publishers[4000];
+    struct sim_subscriber *brake = line_subscribe(origin, plain);
+    sim_subscriber_stall(brake, true); /* so that the streams end, but are not done */
+    struct sim_publisher *publishers[10000];
     for (size_t i = 0; i < COUNT_OF(publishers); i++)
         publishers[i] =
             sim_publish(origin, (struct sim_publishing){.group = LINE_GROUP, .messages = 1});
-    sim_run(world, 100 * MILLISECOND_US);
+    assert_within(world, 1, subscriber->received == 1 + COUNT_OF(publishers));
+    subscriber->host->port.uplink_bytes_per_second = 4 * MIB;
     sim_crash(relay);
     spare->config->relay = true;
     sim_reload(spare);
+    sim_run(world, SECOND_US);
+    sim_subscriber_stall(brake, false);
     for (size_t i = 0; i < COUNT_OF(publishers); i++)
         line_finish(publishers[i], 5, subscriber, NULL);
     story_end(world);

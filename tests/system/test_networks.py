@@ -63,14 +63,15 @@ def member(agent, name):
 
 def test_the_tree_follows_the_delays_and_moves_when_one_changes(network, cluster):
     delays = {}
-    for name, milliseconds in {"a": 1, "b": 15, "c": 40, "d": 40}.items():
+    for name, milliseconds in {"a": 1, "b": 25, "c": 25, "d": 25}.items():
         host = network.add_host()
         delays[name] = Delay(network, host, cluster.folder, milliseconds)
         cluster.add(name, host)
     cluster.start()
     wait_for_edges(cluster, star("a", "b", "c", "d"))
 
-    delays["a"].set(60)
+    delays["a"].set(25)
+    delays["b"].set(1)
     wait_for_edges(cluster, star("b", "a", "c", "d"))
     check_stream(cluster["c"], cluster["a"], cluster["d"])
 
@@ -112,19 +113,19 @@ def test_hosts_on_ipv6_find_their_own_addresses(network, cluster):
 
 
 def test_a_seed_is_followed_when_its_name_gets_another_address(network, cluster):
-    first, second = network.add_host(), network.add_host()
+    first, second, vacant = (network.add_host() for _ in range(3))
     hosts_file = cluster.folder / "hosts"
-    hosts_file.write_text("10.77.0.99 seed.test\n")
+    hosts_file.write_text(f"{vacant.ip:15} seed.test\n")
     cluster.add("seed", first, listen="0.0.0.0:7950")
     joiner = cluster.add("joiner", second, listen="0.0.0.0:7950", seeds=["seed.test"])
     joiner.prefix += ["unshare", "--mount", "sh", "-c",
                       'mount --bind "$0" /etc/hosts && exec "$@"', hosts_file]
     cluster["seed"].start()
     joiner.start()
-    wait_for(lambda: "10.77.0.99" in str(joiner.report("status")["warnings"]), "the seed to fail")
+    wait_for(lambda: vacant.ip in str(joiner.report("status")["warnings"]), "the seed to fail")
 
     with open(hosts_file, "r+") as file:  # never empty, which would send the question to DNS
-        file.write(f"{first.ip:10} seed.test\n")
+        file.write(f"{first.ip:15} seed.test\n")
     cluster.wait_for_tree()
 
 
@@ -138,7 +139,8 @@ def test_members_and_links_describe_the_cluster_and_solve_reads_the_links(cluste
     assert len(member(c, "a")["keys"]) == 1 and member(c, "a")["keys"] == member(c, "b")["keys"]
     assert a.address in c.run("members").stdout
 
-    links = wait_for(lambda: (report := b.report("links"))["unusable"] and report, "all pairs")
+    wait_for(lambda: len((pairs := b.report("links"))["links"] + pairs["unusable"]) == 3, "3 pairs")
+    links = b.report("links")
     assert [(link["from"], link["to"], link["cost"]) for link in links["links"]] == [
         ("a", "b", 7), ("b", "c", 2.5)]
     assert links["unusable"] == [{"from": "a", "to": "c", "reason": "never"}]
