@@ -81,7 +81,8 @@ static void choose_configured_zones(const struct roster *roster, const struct re
     for (size_t i = 0; i < MIN(self->zone_cost_count, MOST_ZONES); i++) {
         uint64_t tags[2 * PEERS_PER_ZONE];
         struct ranking ranking = {self->tag, tags, COUNT_OF(tags), 0};
-        for (size_t j = 1; j < roster->members.count && self->zone_costs[i].cost != COST_NEVER; j++) {
+        for (size_t j = 1; j < roster->members.count && self->zone_costs[i].cost != COST_NEVER;
+             j++) {
             const struct member *member = &roster->members.items[j];
             if (host_is_member(&member->host) &&
                 strcmp(member->host.record->zone, self->zone_costs[i].name) == 0)

@@ -160,7 +160,8 @@ struct prober *prober_new(struct gossip *gossip)
 {
     struct prober *prober = memory_new(1, sizeof *prober);
     prober->gossip = gossip;
-    links_handle_message(gossip->links, FRAME_PROBE, &wire__probe__descriptor, hear_on_link, prober);
+    links_handle_message(gossip->links, FRAME_PROBE, &wire__probe__descriptor, hear_on_link,
+                         prober);
     return prober;
 }
 

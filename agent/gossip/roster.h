@@ -12,8 +12,8 @@ enum {
 struct member {
     struct host host; /* what others are shown; without a record while it is only heard of */
     uint64_t tag;
-    uint32_t version;       /* of the record, or 0 */
-    uint32_t verdict;       /* see view.h */
+    uint32_t version;        /* of the record, or 0 */
+    uint32_t verdict;        /* see view.h */
     uint32_t pulled_version; /* the last one asked for, and when, in wrapping seconds */
     uint16_t pulled_at_s;
     bool holds_name;

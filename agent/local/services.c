@@ -13,8 +13,8 @@
 #include "agent/local/subscribe.h"
 
 static const struct service *const all[] = {
-    &reports_service,   &reload_service,  &changes_service,   &publish_service,
-    &subscribe_service, &http_service, &bridges_service, &multicast_service, &files_service,
+    &reports_service, &reload_service,  &changes_service,   &publish_service, &subscribe_service,
+    &http_service,    &bridges_service, &multicast_service, &files_service,
 };
 
 struct services {

@@ -1,7 +1,7 @@
 /* What libcoppice reads: a stored cursor, and frames from the agent. */
+#include <stdio.h>
 #include <sys/socket.h>
 #include <sys/un.h>
-#include <stdio.h>
 #include <unistd.h>
 
 #include "base/memory.h"
@@ -48,7 +48,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
     struct sockaddr_un address = {.sun_family = AF_UNIX};
     snprintf(address.sun_path, sizeof address.sun_path, P_tmpdir "/coppice-fuzz-%d", getpid());
     int listener = socket(AF_UNIX, SOCK_STREAM, 0);
-    if (bind(listener, (struct sockaddr *)&address, sizeof address) != 0 || listen(listener, 2) != 0)
+    if (bind(listener, (struct sockaddr *)&address, sizeof address) != 0 ||
+        listen(listener, 2) != 0)
         abort();
     struct coppice_client *subscriber = coppice_new(address.sun_path);
     struct coppice_client *publisher = coppice_new(address.sun_path);

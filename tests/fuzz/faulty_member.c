@@ -41,7 +41,8 @@ static void record(struct fault *fault, struct sim_host *from, struct sim_host *
     ARRAY_PUSH(fault->recorded, (struct recorded){from, to, frame});
 }
 
-static void tap_frame(void *context, struct sim_host *from, struct sim_host *to, struct chunk *frame)
+static void tap_frame(void *context, struct sim_host *from, struct sim_host *to,
+                      struct chunk *frame)
 {
     struct fault *fault = context;
     if (frame_type(frame) >= fault->scope.first && frame_type(frame) <= fault->scope.last)
@@ -79,7 +80,8 @@ static void send_made_up(struct fault *fault)
         frame_new(packet ? PACKET : scope->first + choice % (scope->last - scope->first + 1), size);
     for (size_t i = 0; i < size; i++)
         frame_body(frame)[i] = (uint8_t)take(fault);
-    inject(sim_host(fault->world, pair % HOSTS), sim_host(fault->world, pair / HOSTS % HOSTS), frame);
+    inject(sim_host(fault->world, pair % HOSTS), sim_host(fault->world, pair / HOSTS % HOSTS),
+           frame);
 }
 
 /* With some bytes replaced, and more fields appended, which in protobuf override earlier ones. */
@@ -124,7 +126,8 @@ static void warm_up(struct fault *fault)
 {
     struct sim_world *world = fault->world;
     struct error error;
-    world->network.tap = (struct sim_tap){.frame = tap_frame, .packet = tap_packet, .context = fault};
+    world->network.tap =
+        (struct sim_tap){.frame = tap_frame, .packet = tap_packet, .context = fault};
     if (!SIM_UNTIL(world, 10 * SECOND_US, sim_converged(world)))
         abort();
     for (size_t i = 1; i < HOSTS; i++)

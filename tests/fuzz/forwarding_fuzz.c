@@ -4,6 +4,7 @@
 
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
 {
-    faulty_member_run((struct fault_scope){.first = FRAME_BATCH, .last = FRAME_DATAGRAMS + 15}, bytes, size);
+    faulty_member_run((struct fault_scope){.first = FRAME_BATCH, .last = FRAME_DATAGRAMS + 15},
+                      bytes, size);
     return 0;
 }

@@ -101,7 +101,8 @@ void bare_env_run(struct bare_env *bare, int64_t duration_us)
 
 struct link_channel bare_env_channel(const struct bare_env *bare)
 {
-    struct address address = {.family = ADDRESS_IPV4, .port = DEFAULT_PORT, .bytes = {127, 0, 0, 1}};
+    struct address address = {
+        .family = ADDRESS_IPV4, .port = DEFAULT_PORT, .bytes = {127, 0, 0, 1}};
     return (struct link_channel){
         .address = address, .local = address, .key_id = bare->env.config->keys.items[0].id};
 }

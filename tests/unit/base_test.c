@@ -15,7 +15,9 @@
 
 static void a_map_agrees_with_an_array_through_any_changes(UNUSED void **state)
 {
-    enum { KEYS = 500 };
+    enum {
+        KEYS = 500
+    };
     struct map map = {0};
     struct random random = {1};
     bool present[KEYS] = {0};
@@ -121,12 +123,18 @@ static void a_noisy_line_is_capped_and_hides_no_other(UNUSED void **state)
 static void addresses_read_as_people_write_them(UNUSED void **state)
 {
     static const char *const cases[][2] = {
-        {"192.0.2.7", "192.0.2.7:9"}, {"192.0.2.7:65535", "192.0.2.7:65535"},
-        {"::1", "[::1]:9"},           {"[2001:DB8::0:1]:80", "[2001:db8::1]:80"},
-        {"[::]", "[::]:9"},           {"192.0.2.7:65536", NULL},
-        {"192.0.2.7:0", NULL},        {"192.0.2.7:", NULL},
-        {"192.0.2", NULL},            {"[::1", NULL},
-        {"[::1]80", NULL},            {"example.net", NULL},
+        {"192.0.2.7", "192.0.2.7:9"},
+        {"192.0.2.7:65535", "192.0.2.7:65535"},
+        {"::1", "[::1]:9"},
+        {"[2001:DB8::0:1]:80", "[2001:db8::1]:80"},
+        {"[::]", "[::]:9"},
+        {"192.0.2.7:65536", NULL},
+        {"192.0.2.7:0", NULL},
+        {"192.0.2.7:", NULL},
+        {"192.0.2", NULL},
+        {"[::1", NULL},
+        {"[::1]80", NULL},
+        {"example.net", NULL},
         {"", NULL},
     };
     for (size_t i = 0; i < COUNT_OF(cases); i++) {

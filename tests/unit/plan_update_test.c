@@ -39,7 +39,8 @@ static struct plan *carry(const struct plan *base, const struct plan *plan, stru
             message_unpack(i ? &wire__plan_entry__descriptor : &wire__plan_header__descriptor,
                            frame_body(frame), frame_body_size(frame));
         assert_non_null(message);
-        valid = i ? update_read_entry(&update, message) : update_read_header(&update, held, message);
+        valid =
+            i ? update_read_entry(&update, message) : update_read_header(&update, held, message);
         message_free(message);
     }
     struct plan *result = valid && update.entries_due == 0 ? update_finish(&update) : NULL;

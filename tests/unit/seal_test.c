@@ -32,7 +32,8 @@ static enum seal_result open_with(struct sealer *sealer, struct keys keys, struc
 {
     uint8_t content[CONTENT_BYTES];
     struct boot_id sender;
-    enum seal_result result = seal_open(sealer, &keys, packet.bytes, PACKET_BYTES, &sender, content);
+    enum seal_result result =
+        seal_open(sealer, &keys, packet.bytes, PACKET_BYTES, &sender, content);
     if (result == SEAL_OPENED)
         assert_memory_equal(content, "secret", CONTENT_BYTES);
     return result;
@@ -81,7 +82,11 @@ static void packets_may_come_out_of_order_but_never_twice(UNUSED void **state)
 static void the_wire_format_stays_as_released(UNUSED void **state)
 {
     struct sealer a = {.boot = {{1}}}, b = {.boot = {{2}}};
-    assert_memory_equal(seal(&a, &b).bytes, "\x01\x01\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x01\x70\x0b\x8f\xed\x87\x7a\x53\xda\x85\x1d\x9f\xcb\x80\xf9\x34\x69\x65\x3a\xfd\xc3\xeb\xd9", PACKET_BYTES);
+    assert_memory_equal(seal(&a, &b).bytes,
+                        "\x01\x01\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00"
+                        "\x00\x00\x00\x00\x00\x00\x01\x70\x0b\x8f\xed\x87\x7a\x53\xda\x85\x1d\x9f"
+                        "\xcb\x80\xf9\x34\x69\x65\x3a\xfd\xc3\xeb\xd9",
+                        PACKET_BYTES);
 }
 
 int main(void)

@@ -39,8 +39,8 @@ static unsigned server_key(UNUSED SSL *ssl, UNUSED const char *identity, unsigne
     return KEY_BYTES;
 }
 
-static unsigned client_key(SSL *ssl, UNUSED const char *hint, char *identity, unsigned identity_room,
-                           unsigned char *key, unsigned room)
+static unsigned client_key(SSL *ssl, UNUSED const char *hint, char *identity,
+                           unsigned identity_room, unsigned char *key, unsigned room)
 {
     text_copy(identity, identity_room, "floor");
     return server_key(ssl, identity, key, room);

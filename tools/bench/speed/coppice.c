@@ -21,8 +21,9 @@ static void check(struct coppice_client *client, enum coppice_result result)
 static void *open_clients(const char *endpoint, bool publishing, unsigned groups)
 {
     struct clients *clients = memory_new(1, sizeof *clients);
-    *clients = (struct clients){
-        .all = memory_new(groups, sizeof *clients->all), .count = groups, .poller = epoll_create1(0)};
+    *clients = (struct clients){.all = memory_new(groups, sizeof *clients->all),
+                                .count = groups,
+                                .poller = epoll_create1(0)};
     for (unsigned i = 0; i < groups; i++) {
         char group[32];
         snprintf(group, sizeof group, "bench-%u", i);

@@ -15,8 +15,9 @@ static enum exit_code run(const struct invocation *invocation)
 const struct command command_reload = {
     .name = "reload",
     .summary = "Make the agent reread its configuration and keys",
-    .details = "Waits until this host's trees keep the new settings. A file that is refused, or that\n"
-               "changes name, listen, control_socket or state_dir, changes nothing: exit 2.",
+    .details =
+        "Waits until this host's trees keep the new settings. A file that is refused, or that\n"
+        "changes name, listen, control_socket or state_dir, changes nothing: exit 2.",
     .options = {JSON_OPTION},
     .run = run,
 };
