@@ -34,7 +34,7 @@ def debs(debian_packages, tmp_path_factory):
     folder = pathlib.Path(os.environ.get("COPPICE_DEBS") or tmp_path_factory.mktemp("debs"))
     if "COPPICE_DEBS" not in os.environ:
         subprocess.run([ROOT / "tools/package", folder], check=True)
-    return sorted(folder.glob("*.deb"))
+    return [path for path in sorted(folder.glob("*.deb")) if "-dbgsym" not in path.name]
 
 
 @pytest.fixture
