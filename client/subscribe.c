@@ -170,13 +170,14 @@ static bool take_notice(struct subscribing *subscribing, json_t *notice)
         return skip_to(subscribing, place, (uint64_t)last + 1);
     else if (place && strcmp(event, "end") == 0 && json_is_true(json_object_get(notice, "old")))
         place->ended = true;
-    else if (place && strcmp(event, "end") == 0)
+    else if (place && strcmp(event, "end") == 0) {
         return place->ended = skip_to(subscribing, place, (uint64_t)last + 1) ||
                               announce(subscribing,
                                        strcmp(how, "finished") == 0  ? COPPICE_FINISHED
                                        : strcmp(how, "aborted") == 0 ? COPPICE_ABORTED
                                                                      : COPPICE_CUT_OFF,
                                        place, (uint64_t)last);
+    }
     return false;
 }
 

@@ -36,13 +36,14 @@ static bool read_hello(struct link *link, struct chunk *frame, struct error *err
                  message_get_address(hello->your_address, &peer->seen_as);
     if (!valid)
         error_set(error, "the greeting is malformed");
-    else if (hello->version < OLDEST_PROTOCOL_VERSION || hello->oldest_version > PROTOCOL_VERSION)
+    else if (hello->version < OLDEST_PROTOCOL_VERSION || hello->oldest_version > PROTOCOL_VERSION) {
         valid =
             error_set(error, "%s speaks protocol versions %u to %u, and %s %u to %u", hello->name,
                       hello->oldest_version, hello->version, link->links->env->config->name,
                       OLDEST_PROTOCOL_VERSION, PROTOCOL_VERSION);
-    else
+    } else {
         text_copy(peer->name, sizeof peer->name, hello->name);
+    }
     message_free(hello);
     return valid;
 }

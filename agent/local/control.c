@@ -62,11 +62,12 @@ static bool clear_path(const struct sockaddr_un *address, struct error *error)
     int probe = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     int failure = connect(probe, (const struct sockaddr *)address, sizeof *address) ? errno : 0;
     close(probe);
-    if (failure == 0 || failure == EAGAIN)
+    if (failure == 0 || failure == EAGAIN) {
         return error_set(error,
                          "another agent is running on %s; stop it, or give this one its own "
                          "control_socket",
                          path);
+    }
     if (failure != ECONNREFUSED || unlink(path) != 0)
         return error_set(error, "cannot replace %s: %s", path,
                          strerror(failure == ECONNREFUSED ? errno : failure));

@@ -73,12 +73,13 @@ static void look_for_plan(void *context)
     if (planner_is_current(planner))
         session_reply(waiter->session, json_pack("{s:b,s:I}", "reloaded", true, "epoch",
                                                  (json_int_t)planner_epoch(planner)));
-    else if (env_now_us(waiter->agent->env) >= waiter->until_us)
+    else if (env_now_us(waiter->agent->env) >= waiter->until_us) {
         session_fail(waiter->session, FAILURE_OTHER,
                      "the new settings are in force here, but no plan has taken them in yet; see "
                      "whether 'coppice status' shows a coordinator");
-    else
+    } else {
         timer_start(&waiter->poll, PLAN_POLL_US);
+    }
 }
 
 static void waiter_closed(void *context)

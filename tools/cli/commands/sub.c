@@ -78,15 +78,16 @@ static void tell(const struct coppice_event *event)
     else if (event->kind == COPPICE_CUT_OFF)
         complain(EXIT_PROMISE_BROKEN, "gap: the stream from %s ended after %llu, the rest unknown",
                  event->publisher, last);
-    else if (event->kind == COPPICE_LONG_AWAY)
+    else if (event->kind == COPPICE_LONG_AWAY) {
         complain(EXIT_PROMISE_BROKEN,
                  "gap: whole streams may be missing: this subscriber was away or cut off until "
                  "they were forgotten, or its host had too many");
-    else if (event->kind == COPPICE_ABORTED)
+    } else if (event->kind == COPPICE_ABORTED) {
         complain(EXIT_DONE, "the publisher on %s stopped after %llu without finishing",
                  event->publisher, last);
-    else if (event->kind == COPPICE_AGENT_LOST)
+    } else if (event->kind == COPPICE_AGENT_LOST) {
         complain(EXIT_DONE, "the agent has gone away; waiting for it to return");
+    }
 }
 
 static void take_subscribed(struct sub *sub)
