@@ -1,6 +1,7 @@
 #include "tests/fuzz/faulty_member.h"
 
 #include "agent/link/driver.h"
+#include "tests/sim/depot.h"
 #include "tools/sim/world/subscriber.h"
 #include "tools/sim/world/trees.h"
 
@@ -8,6 +9,7 @@ enum {
     HOSTS = 4,
     MOST_RECORDED = 256,
     MOST_STEPS = 24,
+    FILE_BLOCKS = 6,
     PACKET = 0 /* in place of a frame's type */
 };
 
@@ -122,6 +124,23 @@ static void close_sender(struct sim_client *client)
     fault->sender = NULL;
 }
 
+/* The first host sends, the second only relays, and the others' slow disks keep the transfer open.
+ */
+static void begin_transfer(struct sim_world *world)
+{
+    struct depot *source = depot_new(sim_host(world, 0), false);
+    depot_send(source, FILE_BLOCKS, HOSTS - 2);
+    struct depot *depot = NULL;
+    for (size_t i = 1; i < HOSTS; i++) {
+        depot = depot_new(sim_host(world, i), i > 1);
+        depot->is_lied_to = true;
+        depot->layout = source->layout;
+        depot->write_us = (int64_t)i * 100 * MILLISECOND_US;
+    }
+    if (!SIM_UNTIL(world, 10 * SECOND_US, depot->written_blocks > 0))
+        abort();
+}
+
 static void warm_up(struct fault *fault)
 {
     struct sim_world *world = fault->world;
@@ -130,6 +149,8 @@ static void warm_up(struct fault *fault)
         (struct sim_tap){.frame = tap_frame, .packet = tap_packet, .context = fault};
     if (!SIM_UNTIL(world, 10 * SECOND_US, sim_converged(world)))
         abort();
+    if (fault->scope.last >= FRAME_FILE_BLOCK)
+        begin_transfer(world);
     for (size_t i = 1; i < HOSTS; i++)
         sim_subscribe(sim_host(world, i), (struct sim_subscribing){.group = "g"});
     sim_publish(sim_host(world, 0), (struct sim_publishing){.group = "g",

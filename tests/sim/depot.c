@@ -13,7 +13,8 @@ static void write_one(struct depot *depot)
     struct chunk *block = chunk_queue_pop(&depot->to_write);
     uint32_t number = block_number(block), end = layout_end(depot->layout);
     struct block_range lacking = {1 + depot->first_lacking, end};
-    assert_int_equal(block_bytes(block)[block_size(block) - 1], (uint8_t)random_mix(number));
+    if (!depot->is_lied_to)
+        assert_int_equal(block_bytes(block)[block_size(block) - 1], (uint8_t)random_mix(number));
     chunk_release(block);
     if (number > 0)
         assert_int_equal(number, lacking.first + depot->written_blocks++);
@@ -45,7 +46,9 @@ static void *open_store(void *context, struct file_receiver *receiver, UNUSED co
                         struct layout layout)
 {
     struct depot *depot = context;
-    if (!depot->takes_files)
+    bool is_expected = !depot->receiver && layout.manifest_bytes == depot->layout.manifest_bytes &&
+                       layout.content_bytes == depot->layout.content_bytes;
+    if (!depot->takes_files || (depot->is_lied_to && !is_expected))
         return NULL;
     depot->receiver = receiver;
     depot->layout = layout;

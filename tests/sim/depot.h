@@ -14,6 +14,7 @@ struct depot {
     struct layout layout;
 
     bool takes_files, hangs;
+    bool is_lied_to;         /* it checks no bytes, and takes only a transfer of `layout` */
     int64_t write_us;        /* for each block */
     uint32_t first_lacking;  /* block of content, from 0 */
     uint32_t written_blocks; /* of content */

@@ -1,6 +1,7 @@
 """`coppice send` through real agents."""
 import json
 import os
+import pathlib
 import pty
 import re
 import resource
@@ -8,7 +9,7 @@ import signal
 
 import pytest
 
-from lab import wait_for
+from lab import can_make_networks, wait_for
 from lab.files import (GROUP, MIB, add_receiver, describe, inbox, kill_a_relay_on_the_way,
                        make_file, make_small_files, wait_for_bytes)
 
@@ -93,6 +94,25 @@ def test_a_refused_write_fails_that_host_alone_and_leaves_its_old_file(cluster, 
                      done.stderr)
     assert describe(inbox(full) / "image") == old and os.listdir(inbox(full)) == ["image"]
     assert describe(inbox(healthy) / "image") == describe(path)
+
+
+@pytest.mark.skipif(not can_make_networks(), reason="a small file system needs root")
+def test_a_full_disk_is_named_and_the_room_is_given_back(cluster, tmp_path):
+    source, full = cluster.add("source"), add_receiver(cluster, "r0")
+    inbox(full).mkdir()
+    full.prefix += ["unshare", "--mount", "sh", "-c",
+                    'mount -t tmpfs -o size=2m none "$0" && exec "$@"', inbox(full)]
+    cluster.start()
+    disk = pathlib.Path(f"/proc/{full.pid}/root{inbox(full)}")
+    path = make_file(tmp_path / "image", 100)
+    send(source, path)
+    old = describe(path)
+    for size in (3 * MIB, 5 * MIB):  # only the second is large enough to be kept for resuming
+        reason = send(source, make_file(path, size), code=3)["hosts"]["r0"]["reason"]
+        assert reason.endswith("/image: No space left on device")
+        assert os.listdir(disk) == ["image"] and describe(disk / "image") == old
+    send(source, make_file(path, MIB))
+    assert describe(disk / "image") == describe(path)
 
 
 @pytest.mark.parametrize("victim", ["command", "source", "r0"])
