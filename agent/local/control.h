@@ -18,7 +18,7 @@ typedef void request_handler(void *context, struct session *session, const json_
 struct control *control_open(struct loop *loop, const char *path, struct error *error);
 /* Closes every session. Accepts NULL. */
 void control_close(struct control *control);
-/* `name` must outlive the control socket. */
+/* `name` must outlive the control socket. A later handler for it replaces an earlier one. */
 void control_handle(struct control *control, const char *name, request_handler *handler,
                     void *context);
 void control_write_metrics(const struct control *control, struct metrics *metrics);

@@ -37,6 +37,11 @@ static void talk(struct bare_env *bare, struct agent *agent, const uint8_t *byte
     turn(bare, agent->loop, -1);
 }
 
+static void refuse(UNUSED void *context, struct session *session, UNUSED const json_t *request)
+{
+    session_fail(session, FAILURE_OTHER, "there is no driver here");
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
 {
     struct bare_env bare;
@@ -53,6 +58,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
     if (!services_prepare(agent.services, bare.env.config, &error))
         abort();
     services_commit(agent.services);
+    /* These read no argument, and report on sockets that the harness lacks. */
+    control_handle(&control, "metrics", refuse, NULL);
+    control_handle(&control, "doctor", refuse, NULL);
     bare_env_run(&bare, SECOND_US);
 
     talk(&bare, &agent, bytes, size);

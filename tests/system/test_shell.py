@@ -90,7 +90,7 @@ def test_a_gap_waits_for_room_on_standard_error_and_the_cursor_waits_for_that(cl
     wait_for(lambda: int(status_of(subscriber, "voluntary_ctxt_switches")) > ticked, "its ticks")
     assert json.loads(cursor.read_text()) == stored
     with open(reading, "rb") as errors:
-        assert b"coppice: gap: this subscriber was away" in errors.read()
+        assert b"coppice: gap: whole streams may be missing" in errors.read()
     subscriber.wait(3)
 
 

@@ -98,7 +98,13 @@ class Agent:
             if not self.running:
                 raise RuntimeError(f"{self.name} did not start: {self.log()}")
             with socket.socket(socket.AF_UNIX) as probe:
-                return probe.connect_ex(str(self.socket)) == 0
+                if probe.connect_ex(str(self.socket)) != 0:
+                    return False
+                try:  # any answer, even to an empty frame, shows that it has finished starting
+                    probe.sendall(bytes(4))
+                    return bool(probe.recv(1))
+                except ConnectionError:
+                    return False
         wait_for(listens, f"{self.name} to start")
 
     def signal(self, number: int) -> None:
