@@ -86,6 +86,7 @@ FAULTS: dict[str, tuple[Callable[[Cluster], Agent], Callable[[Agent], None]]] = 
     "none": (pick_relay, lambda agent: None),
     "planned change": (pick_relay, lambda agent: agent.reload(max_degree=1)),
     "stopped relay": (pick_relay, Agent.stop),
+    "stopped coordinator": (seat_a_relay, Agent.stop),
     "killed relay": (pick_relay, Agent.kill),
     "frozen relay": (pick_relay, lambda agent: agent.signal(signal.SIGSTOP)),
     "killed coordinator": (seat_a_relay, Agent.kill),
