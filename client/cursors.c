@@ -9,6 +9,8 @@ enum {
 };
 
 #define LATEST_SECONDS 1e11
+#define KEEP_FORGOTTEN_US (600 * SECOND_US)
+#define SWEEP_US (60 * SECOND_US)
 
 void cursors_free(struct cursors *cursors)
 {
@@ -32,20 +34,39 @@ struct place *cursors_add(struct cursors *cursors, const struct stream_id *strea
     return place;
 }
 
-void cursors_remove(struct cursors *cursors, const struct stream_id *stream)
+void cursors_forget(struct cursors *cursors, struct place *place, int64_t now_us)
 {
-    free(map_remove(&cursors->places, stream, sizeof *stream));
+    place->forgotten_us = now_us;
+    if (cursors->places.count > MOST_STREAMS) {
+        free(map_remove(&cursors->places, &place->stream, sizeof place->stream));
+    } else if (llabs(now_us - cursors->swept_us) >= SWEEP_US) {
+        cursors->swept_us = now_us;
+        MAP_EACH (place, &cursors->places) {
+            if (place->forgotten_us && now_us - place->forgotten_us > KEEP_FORGOTTEN_US)
+                free(map_remove(&cursors->places, &place->stream, sizeof place->stream));
+        }
+    }
 }
 
-json_t *cursors_list(const struct cursors *cursors, bool with_publishers)
+static json_t *describe(const struct place *place, bool to_store)
 {
+    json_t *entry = json_pack("{s:s,s:s*,s:I,s:b}", "stream", place->name.text, "publisher",
+                              to_store ? place->publisher : NULL, "next", (json_int_t)place->next,
+                              "ended", place->ended);
+    if (place->forgotten_us)
+        json_object_set_new(entry, "forgotten", json_integer(place->forgotten_us / SECOND_US));
+    return entry;
+}
+
+json_t *cursors_list(const struct cursors *cursors, bool to_store)
+{
+    bool with_forgotten = to_store && cursors->places.count <= MOST_STREAMS;
     json_t *list = json_array();
     const struct place *place;
-    MAP_EACH (place, &cursors->places)
-        json_array_append_new(list,
-                              json_pack("{s:s,s:s*,s:I,s:b}", "stream", place->name.text,
-                                        "publisher", with_publishers ? place->publisher : NULL,
-                                        "next", (json_int_t)place->next, "ended", place->ended));
+    MAP_EACH (place, &cursors->places) {
+        if (with_forgotten || !place->forgotten_us)
+            json_array_append_new(list, describe(place, to_store));
+    }
     return list;
 }
 
@@ -63,14 +84,17 @@ void cursors_format(const struct cursors *cursors, const char *group, struct buf
 static bool read_place(struct cursors *cursors, json_t *entry)
 {
     const char *name, *publisher;
-    json_int_t next;
+    json_int_t next, forgotten = 0;
     int ended;
     struct stream_id stream;
-    if (json_unpack(entry, "{s:s,s:s,s:I,s:b}", "stream", &name, "publisher", &publisher, "next",
-                    &next, "ended", &ended) != 0 ||
-        next < 1 || !stream_id_parse(name, &stream) || cursors_find(cursors, &stream))
+    if (json_unpack(entry, "{s:s,s:s,s:I,s:b,s?I}", "stream", &name, "publisher", &publisher,
+                    "next", &next, "ended", &ended, "forgotten", &forgotten) != 0 ||
+        forgotten < 0 || (double)forgotten > LATEST_SECONDS || next < 1 ||
+        !stream_id_parse(name, &stream) || cursors_find(cursors, &stream))
         return false;
-    cursors_add(cursors, &stream, publisher, (uint64_t)next)->ended = ended;
+    struct place *place = cursors_add(cursors, &stream, publisher, (uint64_t)next);
+    place->ended = ended;
+    place->forgotten_us = forgotten * SECOND_US;
     return true;
 }
 

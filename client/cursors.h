@@ -2,7 +2,9 @@
  *
  *     {"version": 1, "group": "orders", "time": 1790000000.5,
  *      "streams": [{"stream": "5f0e...c2-1", "publisher": "db-1", "next": 4021, "ended": false}]}
- */
+ *
+ * Hosts let a stream expire at slightly different moments, so one that the agent has forgotten may
+ * yet come again from another. Its place therefore stays a while, with the time as "forgotten". */
 #pragma once
 
 #include <jansson.h>
@@ -17,12 +19,14 @@ struct place {
     char publisher[HOST_NAME_SIZE];
     uint64_t next;
     bool ended;
+    int64_t forgotten_us; /* since 1970, or 0 */
 };
 
 /* All zero is empty. */
 struct cursors {
     struct map places;
     int64_t time_us; /* since 1970: when they were last up to date */
+    int64_t swept_us;
 };
 
 /* Leaves it empty. */
@@ -31,10 +35,11 @@ struct place *cursors_find(const struct cursors *cursors, const struct stream_id
 /* The stream must have none yet. */
 struct place *cursors_add(struct cursors *cursors, const struct stream_id *stream,
                           const char *publisher, uint64_t next);
-void cursors_remove(struct cursors *cursors, const struct stream_id *stream);
+/* Marks the place, and frees those that were forgotten long ago, which may be this one. */
+void cursors_forget(struct cursors *cursors, struct place *place, int64_t now_us);
 
-/* The list "streams"; a request has no use for the publishers' names. */
-json_t *cursors_list(const struct cursors *cursors, bool with_publishers);
+/* The list "streams", to store or for a request. */
+json_t *cursors_list(const struct cursors *cursors, bool to_store);
 void cursors_format(const struct cursors *cursors, const char *group, struct buffer *text);
 bool cursors_parse(struct cursors *cursors, const char *group, const char *text,
                    struct error *error);

@@ -123,7 +123,10 @@ static bool take_batch(struct coppice_client *client, const struct channel_frame
     subscribing->at = frame->body + BATCH_HEADER_BYTES;
     subscribing->end = frame->body + frame->size;
     subscribing->position = header.first;
-    subscribing->place->ended = false;
+    if (header.first + header.count > subscribing->place->next) {
+        subscribing->place->ended = false;
+        subscribing->place->forgotten_us = 0;
+    }
     return skip_to(subscribing, subscribing->place, header.first);
 }
 
@@ -139,6 +142,19 @@ static void take_datagrams(struct subscribing *subscribing, const struct channel
     subscribing->place = NULL;
     subscribing->at = at;
     subscribing->end = end;
+}
+
+static bool take_end(struct subscribing *subscribing, struct place *place, uint64_t last,
+                     const char *how, bool is_old)
+{
+    bool is_repeat = place->forgotten_us && last < place->next;
+    place->ended = true;
+    if (is_old || is_repeat)
+        return false;
+    enum coppice_event_kind kind = strcmp(how, "finished") == 0  ? COPPICE_FINISHED
+                                   : strcmp(how, "aborted") == 0 ? COPPICE_ABORTED
+                                                                 : COPPICE_CUT_OFF;
+    return skip_to(subscribing, place, last + 1) || announce(subscribing, kind, place, last);
 }
 
 static bool take_notice(struct subscribing *subscribing, json_t *notice)
@@ -164,20 +180,15 @@ static bool take_notice(struct subscribing *subscribing, json_t *notice)
             place = cursors_add(&subscribing->cursors, &stream, publisher, (uint64_t)first);
         return skip_to(subscribing, place, (uint64_t)first);
     }
-    if (strcmp(event, "forgotten") == 0)
-        cursors_remove(&subscribing->cursors, &stream);
-    else if (place && strcmp(event, "gap") == 0)
+    if (!place)
+        return false;
+    if (strcmp(event, "gap") == 0)
         return skip_to(subscribing, place, (uint64_t)last + 1);
-    else if (place && strcmp(event, "end") == 0 && json_is_true(json_object_get(notice, "old")))
-        place->ended = true;
-    else if (place && strcmp(event, "end") == 0) {
-        return place->ended = skip_to(subscribing, place, (uint64_t)last + 1) ||
-                              announce(subscribing,
-                                       strcmp(how, "finished") == 0  ? COPPICE_FINISHED
-                                       : strcmp(how, "aborted") == 0 ? COPPICE_ABORTED
-                                                                     : COPPICE_CUT_OFF,
-                                       place, (uint64_t)last);
-    }
+    if (strcmp(event, "end") == 0)
+        return take_end(subscribing, place, (uint64_t)last, how,
+                        json_is_true(json_object_get(notice, "old")));
+    if (strcmp(event, "forgotten") == 0)
+        cursors_forget(&subscribing->cursors, place, clock_wall_us());
     return false;
 }
 

@@ -5,6 +5,7 @@ import collections
 import os
 import random
 import re
+import shutil
 import signal
 import statistics
 import subprocess
@@ -117,7 +118,7 @@ class Soak:
                                for agent in self.agents[:LASTING]])
 
     def unannounced(self, group, subscriber):
-        """Checks the order, and returns the streams with a loss that was not announced."""
+        """Returns the streams that were out of order, or had a loss that was not announced."""
         received = collections.defaultdict(list)
         for line in subscriber.output().split(b"\n")[:-1]:
             label, position, filling = line.split(b" ")
@@ -126,7 +127,8 @@ class Soak:
         errors, found = subscriber.errors(), []
         for label, (its_group, agent, count, publisher) in enumerate(self.streams):
             positions = received[label]
-            assert positions == sorted(set(positions)), "doubled or reordered"
+            if positions != sorted(set(positions)):
+                found.append((label, agent.name, count, "doubled or reordered"))
             if its_group != group:
                 assert not positions
                 continue
@@ -141,7 +143,7 @@ class Soak:
         return found
 
 
-def test_soak(network, cluster):
+def test_soak(network, cluster, tmp_path):
     soak = Soak(network, cluster)
     soak.run()
     cluster.wait_for_tree()
@@ -158,7 +160,11 @@ def test_soak(network, cluster):
         return {(group, agent.name): found for group, agent, subscriber in soak.subscribers
                 if (found := soak.unannounced(group, subscriber))}
     try:
-        wait_for(lambda: not losses(), "every message or its gap", 20)
+        wait_for(lambda: not losses(), "every message or its gap", 10)
+    except TimeoutError:
+        shutil.copytree(cluster.folder, tmp_path / "evidence",
+                        ignore=shutil.ignore_patterns("*.sock"))
+        raise
     finally:
         third = len(soak.usage) // 3
         middle, last = ([[statistics.median(row[host][kind] for row in part) for kind in (0, 1)]

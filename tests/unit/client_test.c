@@ -296,6 +296,50 @@ static void damaged_and_later_cursors_are_refused_with_the_cause(void **state)
     }
 }
 
+static void agent_sends_whole_stream(struct stage *stage)
+{
+    uint8_t frame[FRAME_HEADER_BYTES + BATCH_HEADER_BYTES + 2];
+    struct batch_header header = {.first = 1, .count = 1};
+    assert_true(stream_id_parse(ORIGIN "-1", &header.stream));
+    frame_put_header(frame, FRAME_BATCH, sizeof frame - FRAME_HEADER_BYTES);
+    batch_put_header(frame + FRAME_HEADER_BYTES, &header);
+    batch_put_message(frame + FRAME_HEADER_BYTES + BATCH_HEADER_BYTES, "x", 1);
+    agent_says(stage, "{\"event\":\"subscribed\"}");
+    agent_says(stage, "{\"event\":\"start\",\"stream\":\"" ORIGIN "-1\",\"first\":1}");
+    assert_int_equal(write(stage->agent, frame, sizeof frame), sizeof frame);
+    agent_says(stage, "{\"event\":\"end\",\"stream\":\"" ORIGIN "-1\",\"last\":1}");
+    agent_says(stage, "{\"event\":\"forgotten\",\"stream\":\"" ORIGIN "-1\"}");
+}
+
+static unsigned count_stream_events(struct stage *stage)
+{
+    unsigned count = 0;
+    for (const struct coppice_event *event; is_readable(stage);) {
+        while (coppice_receive(stage->client, 0, &event) == COPPICE_OK)
+            count += *event->stream != '\0';
+    }
+    return count;
+}
+
+static void a_forgotten_stream_that_comes_again_is_not_delivered_twice(void **state)
+{
+    struct stage *stage = *state;
+    assert_int_equal(coppice_subscribe(stage->client, "g", NULL, 0), COPPICE_OK);
+    agent_sends_whole_stream(stage);
+    assert_int_equal(count_stream_events(stage), 2);
+    agent_sends_whole_stream(stage);
+    assert_int_equal(count_stream_events(stage), 0);
+
+    struct coppice_client *old = stage->client;
+    agent_hangs_up(stage);
+    stage->client = coppice_new(stage->address.sun_path);
+    assert_int_equal(coppice_subscribe(stage->client, "g", coppice_cursor(old), 0), COPPICE_OK);
+    coppice_close(old);
+    assert_false(agent_has_heard(stage, ORIGIN));
+    agent_sends_whole_stream(stage);
+    assert_int_equal(count_stream_events(stage), 0);
+}
+
 int main(void)
 {
 #define STAGED(test) cmocka_unit_test_setup_teardown(test, set_up, tear_down)
@@ -308,6 +352,7 @@ int main(void)
         STAGED(datagrams_are_taken_up_to_their_limit),
         STAGED(a_watcher_gets_each_change_and_then_the_agents_end),
         STAGED(a_subscriber_is_woken_to_resume_with_an_agent_that_returns),
+        STAGED(a_forgotten_stream_that_comes_again_is_not_delivered_twice),
         STAGED(a_stored_cursor_of_version_1_opens),
         STAGED(damaged_and_later_cursors_are_refused_with_the_cause),
     };
