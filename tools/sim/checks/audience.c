@@ -183,11 +183,15 @@ void audience_check_done(struct audience_check *check, const struct sim_publishe
             !is_prompt(subscriber, debt->since_us) || has_successor(check, subscriber))
             continue;
         struct sim_reception reception = sim_reception(subscriber, publisher);
-        if (reception.next <= due) {
+        /* One that still fetches what it missed while away says nothing about its host. */
+        bool is_catching_up =
+            subscriber->resumed_us && reception.next && reception.next < debt->first;
+        if (reception.next <= due && !is_catching_up) {
             sim_violation(check->world,
                           "truth: %s was told that %s has all up to %" PRIu64
-                          ", and it lacks %" PRIu64,
-                          name_of(publisher).text, sim_name(subscriber->host), due, reception.next);
+                          ", and it lacks %" PRIu64 " (due from %" PRIu64 ")",
+                          name_of(publisher).text, sim_name(subscriber->host), due, reception.next,
+                          debt->first);
         }
     }
 }
