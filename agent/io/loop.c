@@ -1,19 +1,36 @@
 #include "agent/io/loop.h"
 
+#include <errno.h>
+#include <sys/timerfd.h>
+#include <unistd.h>
+
 #include "base/clock.h"
 
-static void wake(UNUSED evutil_socket_t fd, UNUSED short events, void *context)
+/* The alarm is a descriptor of our own. libevent's timers run on a coarse clock, and would wake an
+ * idle agent twice for many a deadline. */
+static void set_alarm(struct loop *loop, int64_t due_us)
 {
-    struct loop *loop = context;
-    loop->alarm_us = NEVER_US;
+    struct itimerspec when = {0};
+    if (due_us != NEVER_US)
+        when.it_value = (struct timespec){due_us / SECOND_US, due_us % SECOND_US * 1000};
+    timerfd_settime(loop->alarm_fd, TFD_TIMER_ABSTIME, &when, NULL);
+    loop->alarm_us = due_us;
+}
+
+/* The timers run after any input, and setting the alarm again silences it. */
+static void wake(UNUSED evutil_socket_t fd, UNUSED short events, UNUSED void *context)
+{
 }
 
 bool loop_init(struct loop *loop, struct env *env, struct error *error)
 {
-    *loop = (struct loop){.base = event_base_new(), .env = env, .alarm_us = NEVER_US};
+    *loop = (struct loop){.env = env, .alarm_us = NEVER_US};
+    loop->alarm_fd = timerfd_create(CLOCK_MONOTONIC, TFD_NONBLOCK | TFD_CLOEXEC);
+    loop->base = loop->alarm_fd >= 0 ? event_base_new() : NULL;
     if (!loop->base)
-        return error_set(error, "cannot make the event loop");
-    evtimer_assign(&loop->alarm, loop->base, wake, loop);
+        return error_set(error, "cannot make the event loop: %s", strerror(errno));
+    event_assign(&loop->alarm, loop->base, loop->alarm_fd, EV_READ | EV_PERSIST, wake, NULL);
+    event_add(&loop->alarm, NULL);
     loop_read_clock(loop);
     env->wall_offset_us = clock_wall_us() - env_now_us(env);
     return true;
@@ -25,6 +42,7 @@ void loop_free(struct loop *loop)
         return;
     event_del(&loop->alarm);
     event_base_free(loop->base);
+    close(loop->alarm_fd);
 }
 
 void loop_read_clock(struct loop *loop)
@@ -37,10 +55,8 @@ void loop_turn(struct loop *loop)
     struct env *env = loop->env;
     int64_t due_us = timers_deadline_us(&env->timers);
     int64_t wait_us = due_us - env_now_us(env);
-    if (wait_us > 0 && due_us < loop->alarm_us) {
-        loop->alarm_us = due_us;
-        event_add(&loop->alarm, &(struct timeval){wait_us / SECOND_US, wait_us % SECOND_US});
-    }
+    if (wait_us > 0 && (due_us < loop->alarm_us || loop->alarm_us <= env_now_us(env)))
+        set_alarm(loop, due_us);
     /* Without EVLOOP_ONCE, libevent polls again for as long as there is input. */
     event_base_loop(loop->base, wait_us > 0 ? EVLOOP_ONCE : EVLOOP_ONCE | EVLOOP_NONBLOCK);
     loop_read_clock(loop);

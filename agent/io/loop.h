@@ -11,6 +11,7 @@ struct loop {
     struct event_base *base;
     struct env *env;
     struct event alarm;
+    int alarm_fd;
     int64_t alarm_us;
 };
 

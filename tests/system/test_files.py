@@ -9,7 +9,7 @@ import signal
 
 import pytest
 
-from lab import can_make_networks, wait_for
+from lab import can_make_networks, is_sanitized, wait_for
 from lab.files import (GROUP, MIB, add_receiver, describe, inbox, kill_a_relay_on_the_way,
                        make_file, make_small_files, wait_for_bytes)
 
@@ -163,10 +163,9 @@ def test_sends_at_once_do_not_disturb_each_other(cluster, tmp_path):
         assert all(describe(inbox(agent) / path.name) == describe(path) for path in (one, two))
 
 
+@pytest.mark.skipif(is_sanitized(), reason="sanitizers hold on to freed memory")
 def test_memory_does_not_grow_with_the_size_of_a_file(cluster, tmp_path):
     agents = source, _ = start(cluster, 1)
-    if b"libasan" in open(f"/proc/{source.pid}/maps", "rb").read():
-        pytest.skip("AddressSanitizer holds on to freed memory")
     before = [agent.memory_kib("VmHWM") for agent in agents]
     send(source, make_file(tmp_path / "image", 96 * MIB))
     for agent, start_kib in zip(agents, before):

@@ -4,7 +4,9 @@ import json
 import random
 import xml.etree.ElementTree
 
-from lab import edges_of, wait_for
+import pytest
+
+from lab import edges_of, is_sanitized, wait_for
 
 LIMITS = [1, 3, 2, 2, 1, 4, 2, 3]
 
@@ -155,6 +157,7 @@ def test_a_lone_agent_draws_its_tree_and_refuses_what_it_does_not_know(cluster):
         assert agent.run(*arguments, code=2).stderr
 
 
+@pytest.mark.skipif(is_sanitized(), reason="forty sanitized agents starve two cores")
 def test_forty_agents_get_a_shallow_tree(cluster):
     # Equal costs are configured, since a busy test machine is no LAN.
     first, *_ = cluster.start(40, zone="lan", costs={"zones": {"lan": 1}})

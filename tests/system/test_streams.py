@@ -7,7 +7,7 @@ import threading
 
 import pytest
 
-from lab import edges_of, wait_for
+from lab import edges_of, is_sanitized, wait_for
 
 GROUP = "orders"
 MIB = 1 << 20
@@ -119,9 +119,8 @@ def test_a_stopped_subscriber_on_a_relay_stalls_once_and_is_told_its_gap(cluster
     assert relay.name in errors and leaf.name not in errors
     assert beyond.wait() == data
     assert relay.metric("coppice_subscriber_stalls_total") == 2
-    with open(f"/proc/{relay.pid}/maps") as maps:
-        if "libasan" not in maps.read():  # which holds on to freed memory
-            assert before_kib < relay.memory_kib("VmHWM") < (retention_mib + 24) * 1024
+    if not is_sanitized():
+        assert before_kib < relay.memory_kib("VmHWM") < (retention_mib + 24) * 1024
 
     for client in (stopped, going):
         client.process.send_signal(signal.SIGCONT)

@@ -148,15 +148,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--only", nargs="+", choices=NAMES, default=list(NAMES))
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--seconds", type=float, default=2, help="of each run")
     parser.add_argument("--chart", type=pathlib.Path, help="draw saturation to this SVG")
     options = parser.parse_args()
     if not can_make_networks():
         sys.exit("This benchmark makes network namespaces, which needs root.")
-    subprocess.run([ROOT / "tools/install-packages", "test", "nats-server", "openssl"], check=True)
+    subprocess.run([ROOT / "tools/install-packages", "test", "nats-server", "openssl", "tinc"],
+                   check=True)
     subprocess.run([ROOT / "tools/build", BIN.parent, "coppiced", "coppice", "bench-messages",
-                    "bench-relay"], check=True, stdout=sys.stderr)
+                    "bench-relay", "bench-udp_load"], check=True, stdout=sys.stderr)
     with Network() as network:
         bench = Bench(network, options.rounds, options.seconds, options.only)
         for part in options.parts:

@@ -16,6 +16,12 @@ LIBC = ctypes.CDLL(None)
 Word = Union[str, int, float, pathlib.Path]
 
 
+def is_sanitized() -> bool:
+    """Such a build is several times slower, and holds on to freed memory."""
+    program = (BIN / "coppiced").read_bytes()
+    return b"libasan" in program or b"libtsan" in program
+
+
 def wait_for(condition: Callable[[], object], what: str = "", seconds: float = PATIENCE) -> Any:
     """Returns the condition's first true value."""
     deadline, pause = time.monotonic() + seconds, 0.005

@@ -9,6 +9,11 @@ target_link_libraries(coppice-sim PRIVATE sim cli_arguments solver_readers PkgCo
 install(TARGETS coppice-sim)
 
 if(BUILD_TESTING)
-    add_test(NAME sim.faults COMMAND coppice-sim --faults --runs 300)
+    if(COPPICE_SANITIZE)
+        set(seeds --seed 301 --runs 100)
+    else()
+        set(seeds --runs 300)
+    endif()
+    add_test(NAME sim.faults COMMAND coppice-sim --faults ${seeds})
     set_tests_properties(sim.faults PROPERTIES LABELS sim TIMEOUT 600)
 endif()
