@@ -138,7 +138,6 @@ struct state *state_open(struct loop *loop, struct error *error)
     buffer_printf(&state->folder, "%s", loop->env->config->state_dir);
     buffer_printf(&state->path, "%s/state.json", loop->env->config->state_dir);
     load(state);
-    state->env->remembered.generation++;
     state_update(state, &state->old_peers);
     return state;
 }

@@ -16,7 +16,7 @@ struct state_peers {
 
 struct state;
 
-/* Sets env->remembered for this run. A damaged file is set aside with a warning. NULL, with the
+/* Sets env->remembered. A damaged file is set aside with a warning. NULL, with the
  * reason, only if no thread can be had. */
 struct state *state_open(struct loop *loop, struct error *error);
 /* Stores what has changed, and frees it. Accepts NULL. */
