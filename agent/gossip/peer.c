@@ -10,6 +10,7 @@
 
 #define FIRST_PROBES_US (40 * MILLISECOND_US)
 #define QUICK_PROBES_US (350 * MILLISECOND_US)
+#define CALM_PROBES_US (5 * SECOND_US)
 #define OPEN_LINK_PROBES_US (3 * SECOND_US)
 #define PROOF_US (500 * MILLISECOND_US)
 #define VIEWS_STUCK_US (3 * SECOND_US)
@@ -200,6 +201,10 @@ void peer_hear_ack(struct peer *peer, const struct answer *answer)
 
     struct link *link = links_find(gossip->links, &peer->boot);
     int64_t interval_us = peers_probe_interval_us(gossip->peers);
+    /* Probes are most of an idle agent's work. A link that is dear for its losses keeps its pace,
+     * since only probes can clear it. */
+    if (!gauge->penalty)
+        interval_us = MAX(interval_us, CALM_PROBES_US);
     if (link && gauge->rtt_us) {
         link_peer(link)->rtt_us = gauge->rtt_us;
         interval_us = peer->udp_blocked ? interval_us : MIN(interval_us, OPEN_LINK_PROBES_US);

@@ -9,7 +9,7 @@
 #include "agent/gossip/own.h"
 #include "agent/gossip/scout.h"
 
-#define LEAST_PROBE_INTERVAL_US (5 * SECOND_US)
+#define LEAST_PROBE_INTERVAL_US SECOND_US
 #define PROBE_INTERVAL_PER_PEER_US (200 * MILLISECOND_US)
 #define CHOOSE_PER_HOST_US (MILLISECOND_US / 2)
 #define GATHER_US (30 * MILLISECOND_US)
