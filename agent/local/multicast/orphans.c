@@ -24,10 +24,12 @@ struct orphan {
     size_t port_count;
 };
 
-/* The file begins with this line, since no listener outlives the kernel. */
-static void append_kernel_boot(struct buffer *text)
+/* The file's version, and the kernel's boot, since no listener outlives that. An address a line
+ * follows. */
+static void append_heading(struct buffer *text)
 {
     struct error ignored;
+    buffer_printf(text, "coppice-multicast-1\n");
     if (!file_read(KERNEL_BOOT_PATH, KIB, text, &ignored))
         buffer_printf(text, "unknown boot\n");
 }
@@ -57,7 +59,7 @@ static void save(void *context)
 {
     struct orphans *orphans = context;
     struct buffer path = path_of(orphans), text = {0};
-    append_kernel_boot(&text);
+    append_heading(&text);
     const struct address *group;
     for (size_t cursor = 0; (group = querier_next(orphans->querier, &cursor));)
         buffer_printf(&text, "%s\n", address_format(group).text);
@@ -130,7 +132,7 @@ void orphans_adopt(struct orphans *orphans, unsigned device)
 {
     struct buffer path = path_of(orphans), text = {0}, boot = {0};
     struct error ignored;
-    append_kernel_boot(&boot);
+    append_heading(&boot);
     if (file_read(buffer_text(&path), MOST_FILE_BYTES, &text, &ignored) && text.size > boot.size &&
         memcmp(text.bytes, boot.bytes, boot.size) == 0) {
         char *rest = (char *)text.bytes + boot.size;
