@@ -119,4 +119,6 @@ class Cluster:
         finally:
             for agent in self.agents:
                 agent.kill()
+            # Received folders may be read-only.
+            subprocess.run(["chmod", "-R", "u+rwX", self.folder], capture_output=True)
             shutil.rmtree(self.folder, ignore_errors=True)
